@@ -1,10 +1,12 @@
 """Midpoint Langevin samplers and their rivals, compiled with Numba, with tools to measure error."""
 
-from plmc_numba._analysis.complexity import CheapestRun, cheapest_run
+from plmc_numba._analysis.complexity import cheapest_run
 from plmc_numba._analysis.coupled import CoupledRun, coupled_run
 from plmc_numba._analysis.estimate import Estimate
-from plmc_numba._analysis.exact import ExactLaw, exact_law
+from plmc_numba._analysis.exact import exact_law
+from plmc_numba._analysis.law import ExactLaw
 from plmc_numba._analysis.schedules import Schedule, corollary_schedule
+from plmc_numba._analysis.settling import CheapestRun
 from plmc_numba._engine.block import Block
 from plmc_numba._errors import AccuracyWarning, DivergenceError, Interrupted
 from plmc_numba._sampling.result import Result, load

@@ -25,5 +25,12 @@ class Interrupted(KeyboardInterrupt):
         self.result = result
 
 
+class Unresolved(ValueError):
+    """The grid solver cannot give a law to its stated accuracy."""
+
+    def __str__(self) -> str:
+        return f"the law cannot be resolved on a grid: {self.args[0]}. Measure it with coupled_run"
+
+
 class AccuracyWarning(UserWarning):
     """A returned number may be less accurate than it looks; the message says why."""

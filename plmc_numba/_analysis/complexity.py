@@ -1,16 +1,20 @@
-"""The fewest gradient calls that bring a chain within ε of a Gaussian target, and keep it there."""
+"""The fewest gradient calls that bring a chain within ε of its target, and keep it there."""
 
+import contextlib
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from plmc_numba import _checks
-from plmc_numba._analysis.exact import check_gaussian, mixture_after
+from plmc_numba._analysis.exact import check_solvable, grid_does_better, mixture_after
+from plmc_numba._analysis.grid import search as on_grid
 from plmc_numba._analysis.mixture import Mixture
 from plmc_numba._analysis.propagation import Propagator
+from plmc_numba._analysis.settling import CheapestRun, run_of, settling_time
+from plmc_numba._errors import Unresolved
 from plmc_numba._schemes import find_scheme, stability
 from plmc_numba._schemes.method import Method, configure
 from plmc_numba._schemes.scheme import Scheme
@@ -22,36 +26,6 @@ _METRICS: dict[str, Callable[[Mixture], float]] = {
     "kl": lambda law: math.sqrt(law.kl),
     "tv": lambda law: law.tv[0],
 }
-
-
-@dataclass(frozen=True)
-class CheapestRun:
-    step_size: float
-    k: float | None
-    n_steps: int
-    grad_calls: float
-    """The expected number, for one chain."""
-    limited_by: str
-    """"bias", "stability", or "range" if larger steps are outside the expansion's range; in that
-    case `grad_calls` is only an upper bound."""
-
-
-def _settling_time(error: Callable[[int], float], epsilon: float, settled: int) -> float:
-    """The last crossing of ε before step `settled`, interpolated between steps."""
-    low, high = 0, settled
-    # A variance that starts low and ends high is right once on the way, so scan from the end.
-    for n in sorted({int(settled * 0.8**power) for power in range(1, 60)}, reverse=True):
-        if error(n) > epsilon:
-            low = n
-            break
-        high = n
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if error(middle) > epsilon else (low, middle)
-    if high == 0:
-        return 0.0
-    before, after = min(error(low), 1e300), max(error(high), 1e-300)
-    return low + max(math.log(before / epsilon) / math.log(before / after), 1e-9)
 
 
 class _Search:
@@ -81,11 +55,11 @@ class _Search:
             settled *= 2
             if settled > 2**80:
                 return math.inf
-        return _settling_time(error, self.epsilon, settled)
+        return settling_time(error, self.epsilon, settled)
 
 
 def cheapest_run(
-    target: Gaussian,
+    target: Any,
     method: str | Scheme,
     epsilon: float,
     *,
@@ -93,20 +67,39 @@ def cheapest_run(
     k: float | Callable[[float], float] | None = None,
     friction: float | None = None,
 ) -> CheapestRun:
-    """Search over the step size for the cheapest run from the mode whose error stays within ε.
+    """Search over the step size for the cheapest run whose error stays within ε.
 
+    The target, the start and the other arguments are those of `exact_law`.
     The error is W2 for `metric` "w2", its Bures lower bound for "w2_lower", √KL for "kl" and TV
     for "tv", as `exact_law` gives them. `k` may be a function of the step size.
     """
-    from scipy.optimize import minimize_scalar
-
     if metric not in _METRICS:
         raise ValueError(f"metric must be one of {', '.join(_METRICS)}, not {metric!r}")
     epsilon, scheme = _checks.positive("epsilon", epsilon), find_scheme(method)
-    search = _Search(check_gaussian(target), metric, epsilon)
+    if not isinstance(check_solvable(target, scheme), Gaussian):
+        return on_grid.cheapest_run(target, scheme, epsilon, metric, k, friction)
 
     def method_at(eta: float) -> Method:
         return configure(scheme, eta, k(eta) if callable(k) else k, friction, lambda: target.L)
+
+    underdamped = scheme.dynamics == "underdamped"
+    ceiling = 16 * max(target.L**-0.5, (friction or 0) / target.L) if underdamped else 4 / target.L
+    run = _on_gaussian(_Search(target, metric, epsilon), method_at, ceiling)
+    if target.dim == 1 and metric != "w2_lower":
+        chosen = method_at(run.step_size)
+        law = mixture_after(Propagator(chosen, target._eigenvalues), None)
+        if grid_does_better(target, chosen, law):
+            with contextlib.suppress(Unresolved):
+                return on_grid.cheapest_run(target, scheme, epsilon, metric, k, friction)
+    return run
+
+
+def _on_gaussian(
+    search: _Search, method_at: Callable[[float], Method], ceiling: float
+) -> CheapestRun:
+    from scipy.optimize import minimize_scalar
+
+    epsilon = search.epsilon
 
     @cache
     def stationary(eta: float) -> tuple[Propagator | None, float]:
@@ -120,24 +113,20 @@ def cheapest_run(
 
     def cost(log_eta: float) -> float:
         eta = math.exp(log_eta)
-        return min(steps(eta), 1e30) * scheme._calls(method_at(eta).k)[0]
+        method = method_at(eta)
+        return min(steps(eta), 1e30) * method.scheme._calls(method.k)[0]
 
-    underdamped = scheme.dynamics == "underdamped"
-    ceiling = 16 * max(target.L**-0.5, (friction or 0) / target.L) if underdamped else 4 / target.L
     low, high = _largest_step(lambda eta: stationary(eta)[1], epsilon, ceiling)
     bounds = (math.log(low / 3), math.log(low))
     found = minimize_scalar(cost, bounds=bounds, method="bounded", options={"xatol": 2e-3})
     eta = math.exp(min((found.x, bounds[1]), key=cost))
     if math.isinf(steps(eta)):
         raise ValueError(f"epsilon={epsilon:g} is below what float64 resolves for this target")
-    chosen, n_steps = method_at(eta), math.ceil(steps(eta))
     beyond, error = stationary(high)
     limit = "bias"
     if math.isinf(error) and eta > 0.98 * low:
         limit = "stability" if beyond is None else "range"
-    per_step, extra = scheme._calls(chosen.k)
-    calls = per_step * n_steps + (extra if n_steps else 0)
-    return CheapestRun(eta, chosen.k if scheme._takes_k else None, n_steps, calls, limit)
+    return run_of(method_at(eta), math.ceil(steps(eta)), limit)
 
 
 def _largest_step(

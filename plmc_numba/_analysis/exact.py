@@ -1,26 +1,36 @@
-"""The law of a chain on a Gaussian target, without sampling."""
+"""The law of a chain without sampling: on a Gaussian, or on any one-dimensional target."""
 
+import contextlib
 import math
 import warnings
-from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from plmc_numba import _checks
+from plmc_numba._analysis.grid.solver import Problem
+from plmc_numba._analysis.law import ExactLaw, GaussianLaw, GridLaw
 from plmc_numba._analysis.mixture import Mixture
 from plmc_numba._analysis.propagation import Propagator
-from plmc_numba._errors import AccuracyWarning
-from plmc_numba._schemes.method import configure
+from plmc_numba._errors import AccuracyWarning, Unresolved
+from plmc_numba._schemes import find_scheme
+from plmc_numba._schemes.method import Method, configure
 from plmc_numba._schemes.scheme import Scheme
-from plmc_numba._simd.linking import Array
+from plmc_numba._targets.base import BaseTarget, check_target
 from plmc_numba._targets.gaussian import Gaussian
 
+# Up to this share of its range, the expansion in one dimension is as accurate as a grid.
+_AS_GOOD_AS_A_GRID = 0.03
 
-def check_gaussian(target: Any) -> Gaussian:
-    if not isinstance(target, Gaussian):
-        raise TypeError(f"target must be a Gaussian, not {type(target).__name__}: see coupled_run")
-    return target
+
+def check_solvable(target: Any, scheme: Scheme) -> BaseTarget:
+    checked = check_target(target)
+    if not (isinstance(checked, Gaussian) or checked.dim == 1):
+        raise TypeError(
+            f"target must be a Gaussian or have dim = 1, but it is a {type(target).__name__} with "
+            f"dim = {checked.dim}: see coupled_run"
+        )
+    if scheme._moments is None:
+        raise ValueError(f"scheme {scheme.name!r} has no exact law: measure it with coupled_run")
+    return checked
 
 
 def mixture_after(propagator: Propagator, n_steps: int | None) -> Mixture:
@@ -28,73 +38,33 @@ def mixture_after(propagator: Propagator, n_steps: int | None) -> Mixture:
     return Mixture(propagator.curvatures, propagator.counts, *moments)
 
 
-class ExactLaw:
-    """The law of the position, as `exact_law` returns it. Its mean is the target's.
+def grid_does_better(target: Gaussian, method: Method, mixture: Mixture) -> bool:
+    solvable = target.dim == 1 and math.isinf(method.k) and mixture.finite
+    return solvable and mixture.share_of_range > _AS_GOOD_AS_A_GRID
 
-    With random midpoints the law is a mixture of Gaussians. Then `covariance`, `spread` and
-    `w2_lower` are still exact, while `w2`, `kl` and `tv` are expansions: see `in_range`.
-    """
 
-    def __init__(self, target: Gaussian, groups: Array, mixture: Mixture) -> None:
-        self._target, self._groups, self._mixture = target, groups, mixture
-        self._finite = mixture.spread is None or bool(np.abs(mixture.spread).max() < 1e100)
-
-    @cached_property
-    def covariance(self) -> Array:
-        """Shape (d, d)."""
-        variances, axes = (1 + self.bias) / self._target._eigenvalues, self._target._axes
-        return np.diag(variances) if axes is None else axes * variances @ axes.T
-
-    @property
-    def bias(self) -> Array:
-        """E δⱼ, where δⱼ = λⱼ Var(xⱼ | random times) − 1, along the target's eigen-directions."""
-        return self._mixture.bias[self._groups]
-
-    @property
-    def spread(self) -> Array:
-        """Cov(δᵢ, δⱼ), of shape (d, d). It fixes the fourth moments."""
-        spread, groups = self._mixture.spread, self._groups
-        return np.zeros((len(groups),) * 2) if spread is None else spread[np.ix_(groups, groups)]
-
-    @property
-    def in_range(self) -> bool:
-        """Whether the expansions can be trusted to a few per cent."""
-        return self._mixture.in_range
-
-    @property
-    def w2_lower(self) -> float:
-        """The Bures distance: a lower bound on W2."""
-        return self._mixture.bures
-
-    @property
-    def w2(self) -> float:
-        """W2 to the target, not squared. NaN if the fourth moments are infinite."""
-        return self._mixture.w2 if self._finite else math.nan
-
-    @property
-    def kl(self) -> float:
-        """KL(law ‖ target)."""
-        return self._mixture.kl if self._finite else math.nan
-
-    @property
-    def tv(self) -> float:
-        """Total variation, between 0 and 1."""
-        return self._mixture.tv[0] if self._finite else math.nan
-
-    @property
-    def tv_error(self) -> float:
-        """The standard error of the quadrature behind `tv`."""
-        return self._mixture.tv[1] if self._finite else math.nan
-
-    def __repr__(self) -> str:
-        return (
-            f"ExactLaw(w2={self.w2:.4g}, w2_lower={self.w2_lower:.4g}, kl={self.kl:.4g}, "
-            f"in_range={self.in_range})"
+def _gaussian_law(target: Gaussian, method: Method, n_steps: int | None) -> GaussianLaw:
+    if reason := method.instability(target._curvatures()):
+        raise ValueError(reason)
+    propagator, on_grid = Propagator(method, target._eigenvalues), None
+    mixture = mixture_after(propagator, n_steps)
+    if grid_does_better(target, method, mixture):
+        with contextlib.suppress(Unresolved):
+            on_grid = Problem(target).resolve(method, n_steps)
+    law = GaussianLaw(target, propagator.groups, mixture, method.friction, on_grid)
+    if not law.in_range:
+        warnings.warn(
+            f"at step_size={method.step_size:g} the expansion for w2, kl and tv is out of its range"
+            f"{'' if mixture.finite else ' (the fourth moments are unstable, so they are NaN)'}; "
+            "covariance and w2_lower are still exact",
+            AccuracyWarning,
+            stacklevel=3,
         )
+    return law
 
 
 def exact_law(
-    target: Gaussian,
+    target: Any,
     method: str | Scheme,
     step_size: float,
     n_steps: int | None = None,
@@ -103,23 +73,27 @@ def exact_law(
 ) -> ExactLaw:
     """The law after `n_steps` from the mode with v ~ N(0, I), or at stationarity if None.
 
-    The arguments are those of `sample`. An unstable step raises ValueError, and an expansion out
-    of its range gives an AccuracyWarning. With random midpoints the cost grows as the square of
-    the number of distinct eigenvalues.
+    The arguments are those of `sample`, and an unstable step raises ValueError.
+
+    On a `Gaussian` of any dimension the moments are exact. With random midpoints the distances
+    are an expansion, which gives an AccuracyWarning outside its range, and whose cost grows as the
+    square of the number of distinct eigenvalues.
+
+    On any other target with dim = 1 the law is solved for on a grid, which is refined until W2,
+    KL and TV change by under 0.5%; if that would take too large a grid, ValueError says so. PLMC
+    needs k = ∞. The chain starts at 0 if the gradient vanishes there, and otherwise at the mode
+    that a descent from 0 finds: see the law's `start`. If the target has no L, the default friction
+    takes the largest |f″| where the target has mass.
     """
-    chosen = configure(method, step_size, k, friction, lambda: check_gaussian(target).L)
+    scheme = find_scheme(method)
+    target, step_size = check_solvable(target, scheme), _checks.positive("step_size", step_size)
     if n_steps is not None:
         n_steps = _checks.integer("n_steps", n_steps, least=0, most=1e30)
-    if reason := chosen.instability(check_gaussian(target)._curvatures()):
+    if isinstance(target, Gaussian):
+        chosen = configure(scheme, step_size, k, friction, lambda: target.L)
+        return _gaussian_law(target, chosen, n_steps)
+    problem = Problem(target)
+    chosen = problem.method(scheme, step_size, k, friction)
+    if reason := problem.instability(chosen):
         raise ValueError(reason)
-    propagator = Propagator(chosen, target._eigenvalues)
-    law = ExactLaw(target, propagator.groups, mixture_after(propagator, n_steps))
-    if not law.in_range:
-        warnings.warn(
-            f"at step_size={step_size:g} the expansion for w2, kl and tv is out of its range"
-            f"{'' if law._finite else ' (the fourth moments are unstable, so they are NaN)'}; "
-            "covariance and w2_lower are still exact",
-            AccuracyWarning,
-            stacklevel=2,
-        )
-    return law
+    return GridLaw(problem.profile, problem.resolve(chosen, n_steps), chosen.friction)

@@ -48,12 +48,24 @@ class Mixture:
         return float(self.counts @ terms @ self.counts / 2 + self.counts @ np.diag(terms))
 
     @cached_property
-    def in_range(self) -> bool:
+    def share_of_range(self) -> float:
+        """0 where the formulas are exact, and 1 at the edge of the expansion's range."""
         if self.spread is None:
-            return True
+            return 0.0
         with np.errstate(over="ignore", invalid="ignore"):
             norm = np.sqrt(self.counts @ self._relative_spread**2 @ self.counts)
-        return bool(norm <= _MAX_SPREAD_NORM and self._relative_spread.max() <= _MAX_SPREAD)
+            return float(
+                np.max([norm / _MAX_SPREAD_NORM, self._relative_spread.max() / _MAX_SPREAD])
+            )
+
+    @property
+    def finite(self) -> bool:
+        """Whether the fourth moments are."""
+        return self.spread is None or bool(np.abs(self.spread).max() < 1e100)
+
+    @property
+    def in_range(self) -> bool:
+        return self.share_of_range <= 1
 
     @cached_property
     def bures(self) -> float:

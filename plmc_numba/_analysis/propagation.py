@@ -39,10 +39,7 @@ class Propagator:
     """For a chain started at the mode with v ~ N(0, I). Equal eigenvalues are treated once."""
 
     def __init__(self, method: Method, eigenvalues: Array) -> None:
-        if method.scheme._moments is None:
-            raise ValueError(
-                f"scheme {method.scheme.name!r} has no exact law: measure it with coupled_run"
-            )
+        assert method.scheme._moments is not None
         self.curvatures, self.groups, self.counts = np.unique(
             eigenvalues, return_inverse=True, return_counts=True
         )

@@ -1,4 +1,4 @@
-"""The built-in methods. Each module holds one rule: its step, its Gaussian moments, its names."""
+"""The built-in methods. Each module holds one rule: its step, its exact laws, its names."""
 
 from types import MappingProxyType
 

@@ -4,12 +4,14 @@ One gradient call a step, and one at the start: a step's last gradient is the ne
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from plmc_numba._engine.block import Block
 from plmc_numba._schemes.moments import StepMoments, compose, deterministic, gradient_kick
 from plmc_numba._schemes.scheme import built_in
+from plmc_numba._schemes.transition import Outcomes, Quadrature, Slope, Transition
 from plmc_numba._simd.compiler import kernel
 from plmc_numba._simd.linking import Array
 
@@ -41,8 +43,25 @@ def moments(curvatures: Array, eta: float, friction: float, k: float) -> StepMom
     return deterministic(curvatures, change, noise)
 
 
+def transition(eta: float, friction: float, quadrature: Quadrature) -> Transition:
+    """The state holds the velocity before the last half kick, which joins the next step's first.
+
+    The two velocities agree at the start, where the gradient is zero.
+    """
+    loss, carried = math.expm1(-friction * eta), np.array([eta / 2, 1.0])
+    covariance = -math.expm1(-2 * friction * eta) * np.outer(carried, carried)
+
+    def outcomes(slope: Slope, states: Array) -> Iterator[Outcomes]:
+        kick = -eta * slope(states[0])
+        before = states[1] + kick
+        shifts = np.array([eta * (1 + loss / 2) * before, kick + loss * before])
+        yield Outcomes(np.ones(1), shifts[:, :, None], covariance[None])
+
+    return Transition(outcomes)
+
+
 def calls(k: float) -> tuple[float, int]:
     return 1, 1
 
 
-SCHEMES = (built_in("baoab", step, "underdamped", moments, calls, memory=True),)
+SCHEMES = (built_in("baoab", step, "underdamped", moments, transition, calls, memory=True),)

@@ -5,6 +5,14 @@ import numpy as np
 from plmc_numba._engine.block import Block
 from plmc_numba._schemes.moments import StepMoments, deterministic
 from plmc_numba._schemes.scheme import built_in
+from plmc_numba._schemes.transition import (
+    Paths,
+    Quadrature,
+    Slope,
+    Transition,
+    corrected_lmc,
+    tensor_paths,
+)
 from plmc_numba._simd.compiler import kernel
 from plmc_numba._simd.linking import Array
 
@@ -26,8 +34,20 @@ def moments(curvatures: Array, eta: float, friction: float, k: float) -> StepMom
     return deterministic(curvatures, change, np.outer([half, 1], [half, 1]))
 
 
+def transition(eta: float, friction: float, quadrature: Quadrature) -> Transition:
+    """y = x − mₙ₋₁/2 is a Markov chain: y′ = y − η∇f(y + m/2) + m."""
+
+    def kicks(slope: Slope, states: Array, g0: Array, paths: Paths) -> Array:
+        halfway = slope(states[0, :, None] + paths.midpoint_noise[:, 0] / 2)
+        return eta * (g0[:, None] - halfway)[None, None]
+
+    # No noise is left to smooth the nodes, so there are more of them.
+    paths = tensor_paths(np.array([[eta]]), np.ones(1), eta, friction, quadrature, share=2.0)
+    return corrected_lmc(eta, friction, [paths], kicks)._replace(pending_variance=eta / 2)
+
+
 def calls(k: float) -> tuple[float, int]:
     return 1, 0
 
 
-SCHEMES = (built_in("lm", step, "overdamped", moments, calls, memory=True),)
+SCHEMES = (built_in("lm", step, "overdamped", moments, transition, calls, memory=True),)

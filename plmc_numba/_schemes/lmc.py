@@ -5,6 +5,7 @@ import numpy as np
 from plmc_numba._engine.block import Block
 from plmc_numba._schemes.moments import StepMoments, deterministic, flow_over
 from plmc_numba._schemes.scheme import built_in
+from plmc_numba._schemes.transition import Quadrature, Transition, corrected_lmc
 from plmc_numba._simd.compiler import kernel
 from plmc_numba._simd.linking import Array
 
@@ -21,11 +22,15 @@ def moments(curvatures: Array, eta: float, friction: float, k: float) -> StepMom
     return deterministic(curvatures, change, whole.covariance)
 
 
+def transition(eta: float, friction: float, quadrature: Quadrature) -> Transition:
+    return corrected_lmc(eta, friction)
+
+
 def calls(k: float) -> tuple[float, int]:
     return 1, 0
 
 
 SCHEMES = (
-    built_in("olmc", step, "overdamped", moments, calls),
-    built_in("ulmc", step, "underdamped", moments, calls),
+    built_in("olmc", step, "overdamped", moments, transition, calls),
+    built_in("ulmc", step, "underdamped", moments, transition, calls),
 )

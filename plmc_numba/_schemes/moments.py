@@ -33,6 +33,8 @@ class Flow(NamedTuple):
     change: Array
     push: Array
     covariance: Array
+    root: Array
+    """Γ(t), with ΓΓᵀ = Γ²."""
 
     @property
     def matrix(self) -> Array:
@@ -42,14 +44,16 @@ class Flow(NamedTuple):
 def flow_over(times: Array | float, friction: float) -> Flow:
     t = np.atleast_1d(np.asarray(times, dtype=float))
     if not friction:
-        return Flow(np.zeros((len(t), 1, 1)), t[:, None], 2 * t[:, None, None])
+        variance = 2 * t[:, None, None]
+        return Flow(np.zeros_like(variance), t[:, None], variance, np.sqrt(variance))
     table, zero = flow.coefficients(t, friction), np.zeros(len(t))
     drift = table[flow.DRIFT]
     change = np.array([[zero, drift], [zero, -friction * drift]])
     on_v = table[flow.NOISE_V]
     root = np.array([[table[flow.NOISE_X], table[flow.SLOPE] * on_v], [zero, on_v]])
     push = np.stack([table[flow.PUSH], drift], axis=1)
-    return Flow(change.transpose(2, 0, 1), push, np.einsum("abt,cbt->tac", root, root))
+    covariance = np.einsum("abt,cbt->tac", root, root)
+    return Flow(change.transpose(2, 0, 1), push, covariance, root.transpose(2, 0, 1))
 
 
 def gradient_kick(curvatures: Array, time: float) -> Array:

@@ -13,9 +13,28 @@ import numpy as np
 from plmc_numba._engine.block import Block
 from plmc_numba._schemes import moments as maps
 from plmc_numba._schemes.scheme import built_in
+from plmc_numba._schemes.transition import (
+    Paths,
+    Quadrature,
+    Slope,
+    Transition,
+    corrected_lmc,
+    midpoint_slopes,
+    noise_sd,
+    ordered_times,
+    responses,
+    scattered_paths,
+    tensor_paths,
+)
 from plmc_numba._simd.compiler import inline, kernel
 from plmc_numba._simd.lanes import LANES, Span
 from plmc_numba._simd.linking import Array
+
+# In `transition`: the second term's share of the nodes along each axis, and its size at effort 1
+# past which scattered points are cheaper than a product rule.
+_SECOND_TERM_SHARE, _SECOND_TERM_POINTS = 0.6, 2048
+# Past this ηλ the series converges slowly, and the bias is large enough to do without it.
+_LARGE_STEP = 0.21
 
 
 @inline
@@ -115,11 +134,52 @@ def moments(curvatures: Array, eta: float, friction: float, k: float) -> maps.St
     return maps.StepMoments(out @ maps.power(mean, n) @ into, pairs if n > 1 else None)
 
 
+def _term(n: int, eta: float, friction: float, quadrature: Quadrature) -> Paths:
+    """The first term cancels LMC's bias, and needs many digits. The second is as large as what
+    is left, and needs three. Later ones matter only at large steps, and each less than the last.
+    """
+    share = 1.0 if n == 1 else _SECOND_TERM_SHARE
+    count = quadrature.n_times(eta, friction, share)
+    if n == 2:
+        size = (count * len(quadrature.normals(noise_sd(eta / 2, friction), share)[0])) ** 2
+        if size > (most := math.ceil(_SECOND_TERM_POINTS * quadrature.effort**4)):
+            return scattered_paths(n, most, eta, friction)
+    elif n > 2:
+        followers = quadrature.series + 2 - n
+        count, share = (followers + 3) // 2, 0.45 + 0.1 * followers
+        wavenumber = min(quadrature.wavenumber, 5 / noise_sd(eta, friction))
+        quadrature = quadrature._replace(wavenumber=wavenumber, effort=1.0)
+    return tensor_paths(*ordered_times(n, count, eta), eta, friction, quadrature, share)
+
+
+def _by_count(eta: float, quadrature: Quadrature) -> list[Paths]:
+    """Overdamped steps with 1, 2, … midpoints, each weighted by its Poisson probability."""
+    further = quadrature._replace(series=quadrature.series + 3)
+    cases = [_term(n, eta, 0.0, further) for n in range(1, 5)]
+    for n in range(5, 9):
+        cases.append(scattered_paths(n, 4 ** (9 - n + quadrature.series), eta, 0.0))
+    total = 1 + sum(paths.weights.sum() for paths in cases)
+    return [paths._replace(weights=paths.weights / total) for paths in cases]
+
+
+def transition(eta: float, friction: float, quadrature: Quadrature) -> Transition:
+    """At k = ∞. For a Poisson process, term n is an integral over n ordered times."""
+
+    def kicks(slope: Slope, states: Array, g0: Array, paths: Paths) -> Array:
+        excess = g0[:, None] - midpoint_slopes(slope, states, g0, paths, friction)
+        return responses(paths, eta, friction) * excess[:, None]
+
+    if not friction and eta * quadrature.curvature > _LARGE_STEP:
+        return corrected_lmc(eta, friction, _by_count(eta, quadrature), kicks, as_series=False)
+    terms = [_term(n, eta, friction, quadrature) for n in range(1, quadrature.series + 3)]
+    return corrected_lmc(eta, friction, terms, kicks)
+
+
 def calls(k: float) -> tuple[float, int]:
     return 2 - 1 / k, 0
 
 
 SCHEMES = (
-    built_in("oplmc", step, "overdamped", moments, calls, takes_k=True),
-    built_in("uplmc", step, "underdamped", moments, calls, takes_k=True),
+    built_in("oplmc", step, "overdamped", moments, transition, calls, takes_k=True),
+    built_in("uplmc", step, "underdamped", moments, transition, calls, takes_k=True),
 )

@@ -9,6 +9,17 @@ import numpy as np
 from plmc_numba._engine.block import Block
 from plmc_numba._schemes.moments import StepMoments, flow_over, mixture
 from plmc_numba._schemes.scheme import built_in
+from plmc_numba._schemes.transition import (
+    Paths,
+    Quadrature,
+    Slope,
+    Transition,
+    corrected_lmc,
+    midpoint_slopes,
+    ordered_times,
+    responses,
+    tensor_paths,
+)
 from plmc_numba._simd.compiler import kernel
 from plmc_numba._simd.linking import Array
 
@@ -57,11 +68,22 @@ def moments(curvatures: Array, eta: float, friction: float, k: float) -> StepMom
     return mixture(curvatures, change, noise, weights)
 
 
+def transition(eta: float, friction: float, quadrature: Quadrature) -> Transition:
+    push = flow_over(eta, friction).push[0, :, None, None]
+
+    def kicks(slope: Slope, states: Array, g0: Array, paths: Paths) -> Array:
+        at_midpoint = midpoint_slopes(slope, states, g0, paths, friction)[:, None]
+        return push * g0[:, None] - responses(paths, eta, friction) * at_midpoint
+
+    times = ordered_times(1, quadrature.n_times(eta, friction), eta)
+    return corrected_lmc(eta, friction, [tensor_paths(*times, eta, friction, quadrature)], kicks)
+
+
 def calls(k: float) -> tuple[float, int]:
     return 2, 0
 
 
 SCHEMES = (
-    built_in("orlmc", step, "overdamped", moments, calls),
-    built_in("urlmc", step, "underdamped", moments, calls),
+    built_in("orlmc", step, "overdamped", moments, transition, calls),
+    built_in("urlmc", step, "underdamped", moments, transition, calls),
 )

@@ -9,6 +9,7 @@ from numba.core.errors import NumbaError
 
 from plmc_numba._engine.block import BLOCK, Block
 from plmc_numba._schemes.moments import MomentRule
+from plmc_numba._schemes.transition import TransitionRule
 from plmc_numba._simd.compiler import uncached
 from plmc_numba._simd.linking import entry_point
 
@@ -34,6 +35,7 @@ class Scheme:
 
     # The built-in methods add these.
     _moments: MomentRule | None = None
+    _transition: TransitionRule | None = None
     _calls: CallCount
     _takes_k = False
 
@@ -78,11 +80,13 @@ def built_in(
     step: Any,
     dynamics: str,
     moments: MomentRule,
+    transition: TransitionRule,
     calls: CallCount,
     memory: bool = False,
     takes_k: bool = False,
 ) -> Scheme:
-    """A scheme that also knows its law and expected cost on a Gaussian, and may take `k`."""
+    """A scheme that also knows its exact laws and its expected cost, and may take `k`."""
     scheme = Scheme(step, dynamics, name=name, memory=memory)
-    scheme._moments, scheme._calls, scheme._takes_k = moments, calls, takes_k
+    scheme._moments, scheme._transition = moments, transition
+    scheme._calls, scheme._takes_k = calls, takes_k
     return scheme

@@ -14,6 +14,16 @@ from plmc_numba._schemes.moments import (
     gradient_kick,
 )
 from plmc_numba._schemes.scheme import built_in
+from plmc_numba._schemes.transition import (
+    Paths,
+    Quadrature,
+    Slope,
+    Transition,
+    corrected_lmc,
+    midpoint_slopes,
+    responses,
+    tensor_paths,
+)
 from plmc_numba._simd.compiler import kernel
 from plmc_numba._simd.linking import Array
 
@@ -35,8 +45,19 @@ def moments(curvatures: Array, eta: float, friction: float, k: float) -> StepMom
     return deterministic(curvatures, compose(rest, half.change), noise)
 
 
+def transition(eta: float, friction: float, quadrature: Quadrature) -> Transition:
+    push = flow_over(eta, friction).push[0, :, None, None]
+
+    def kicks(slope: Slope, states: Array, g0: Array, paths: Paths) -> Array:
+        at_midpoint = midpoint_slopes(slope, states, np.zeros_like(g0), paths, friction)[:, None]
+        return push * g0[:, None] - responses(paths, eta, friction) * at_midpoint
+
+    paths = tensor_paths(np.array([[eta / 2]]), np.ones(1), eta, friction, quadrature)
+    return corrected_lmc(eta, friction, [paths], kicks)
+
+
 def calls(k: float) -> tuple[float, int]:
     return 1, 0
 
 
-SCHEMES = (built_in("ubu", step, "underdamped", moments, calls),)
+SCHEMES = (built_in("ubu", step, "underdamped", moments, transition, calls),)

@@ -70,6 +70,8 @@ def test_expansions_against_quadrature_up_to_the_edge_of_their_range(method, eta
     w2, kl, tv = radial_distances(variances, dim)
     assert law.in_range
     assert (law.w2, law.kl**0.5, law.tv) == pytest.approx((w2, kl**0.5, tv), rel=0.1)
+    if dim > 1:
+        assert abs(law.w2 - w2) < law.w2_error < 0.1 * w2
 
 
 @pytest.mark.parametrize(("method", "limit"), [("olmc", 2), ("orlmc", 1.596), ("oplmc", 1.215)])
@@ -92,9 +94,11 @@ def test_units_do_not_matter():
     assert (large.w2 / 1e6, large.kl) == pytest.approx((small.w2, small.kl), rel=1e-9)
 
 
-def test_a_mixture_has_no_exact_law():
-    with pytest.raises(TypeError, match="Gaussian"):
-        plmc.exact_law(plmc.LogCosh(), "olmc", 0.1)
+def test_other_targets_need_one_dimension():
+    with pytest.raises(TypeError, match="Gaussian or have dim = 1"):
+        plmc.exact_law(plmc.LogCosh(2), "olmc", 0.1)
+    with pytest.raises(TypeError, match="Gaussian or have dim = 1"):
+        plmc.cheapest_run(plmc.LogCosh(2), "olmc", 0.1)
 
 
 def test_cheapest_run_against_brute_force():

@@ -60,3 +60,13 @@ def test_exact_law(measure, method):
         f"exact-law-{method}", lambda: plmc.exact_law(GAUSSIAN, method, STEP, 10**6).w2, 1, "law"
     )
     assert w2 == pytest.approx(plmc.exact_law(GAUSSIAN, method, STEP).w2, rel=1e-6)
+
+
+@pytest.mark.parametrize("step", [0.2, 0.0125])
+@pytest.mark.parametrize("method", plmc.METHODS)
+def test_law_on_a_grid(measure, timed_only, method, step):
+    def solve():
+        return plmc.exact_law(plmc.LogCosh(), method, step)
+
+    law = measure(f"grid-law-{method}-{step:g}", solve, 1, "law", rounds=1)
+    assert law.w2_error < 0.01 * law.w2

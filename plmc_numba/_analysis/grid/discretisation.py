@@ -1,0 +1,128 @@
+"""The grid and the quadrature for a chain, at a given level of each thing that can be refined."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from plmc_numba._analysis.grid.distances import Distances, distances
+from plmc_numba._analysis.grid.evolution import Evolution
+from plmc_numba._analysis.grid.operator import BUMP_WIDTH, Grid, Operator, check_entries
+from plmc_numba._analysis.grid.profile import Profile
+from plmc_numba._engine.deposit import REACH
+from plmc_numba._schemes.method import Method
+from plmc_numba._schemes.moments import flow_over
+from plmc_numba._schemes.transition import Quadrature
+
+# At level 0 the box reaches this height of f, or this many of a short run's standard deviations.
+BOX_DEPTH, _BOX_SDS = 26.0, 7.0
+# At level 0 the grid holds the wavenumbers at which the density's transform is above this.
+_FIRST_THRESHOLD = 1e-4
+# If f rises much more than this from node to node, underdamped steps have spurious growing modes.
+_MOST_RISE = 2.0
+
+
+class Levels(NamedTuple):
+    spacing: int = 0
+    box: int = 0
+    modes: int = 0
+    """Of the Hermite series in v."""
+    nodes: int = 0
+    """Of the quadrature over a step's times and noise."""
+    series: int = 0
+    """Of PLMC's series over the number of midpoints."""
+    krylov: int = 0
+
+    def raised(self, *axes: str) -> "Levels":
+        return self._replace(**{axis: getattr(self, axis) + 1 for axis in axes})
+
+
+def short_run_sd(profile: Profile, method: Method, n_steps: int | None) -> float | None:
+    """How far a free chain spreads in `n_steps`, if that is much less than the target does."""
+    if not n_steps:
+        return None
+    free = flow_over(n_steps * method.step_size, method.friction)
+    sd = math.sqrt(free.covariance[0, 0, 0] + free.change[0, 0, -1] ** 2)
+    return sd if sd < profile.sd else None
+
+
+def grid_for(profile: Profile, method: Method, levels: Levels, n_steps: int | None) -> Grid:
+    short_sd, widening = short_run_sd(profile, method, n_steps), 1.25**levels.box
+    wavenumbers, force = profile.spectrum
+    needed = 1.4 * wavenumbers[force > _FIRST_THRESHOLD * wavenumbers].max()
+    spacing = math.pi / float(max(needed, 7 / (short_sd or profile.sd)))
+    # Where f is steep the box widens less, since a step from far up a wall is wild.
+    edges = np.minimum(
+        widening * np.abs(profile.box(BOX_DEPTH)), np.abs(profile.box(BOX_DEPTH * widening**2))
+    )
+    if short_sd:
+        edges = np.minimum(edges, _BOX_SDS * widening * short_sd)
+    if method.friction and n_steps:
+        steepest = np.abs(profile.slope(np.linspace(-edges[0], edges[1], 65))).max()
+        spacing = min(spacing, _MOST_RISE / steepest)
+    spacing /= 1.25**levels.spacing
+    n_modes = 2 * round((8 if short_sd else 4) * 1.42**levels.modes) if method.friction else 1
+    return Grid(spacing, -math.ceil(edges[0] / spacing), math.ceil(edges[1] / spacing), n_modes)
+
+
+class Discretisation:
+    """It is cheap to make, so that its `work` can be weighed before `solve` is called."""
+
+    def __init__(self, profile: Profile, method: Method, levels: Levels, n_steps: int | None):
+        """It serves any finite number of steps, unless `n_steps` is None or makes a short run."""
+        self._profile, self._method, self._levels = profile, method, levels
+        eta, gamma = method.step_size, method.friction
+        self._short_sd = short_run_sd(profile, method, n_steps)
+        self._grid = grid = grid_for(profile, method, levels, n_steps)
+
+        whole = flow_over(eta, gamma)
+        width = REACH * math.sqrt(BUMP_WIDTH**2 + whole.covariance[0, 0, 0] / grid.spacing**2)
+        flight = 2 * math.sqrt(grid.n_modes) * whole.change[0, 0, -1] / grid.spacing
+        check_entries(grid, min(width + flight, grid.last - grid.first))
+
+        wavenumbers, force = profile.spectrum
+        variation = wavenumbers * force * (wavenumbers < math.pi / grid.spacing)
+        wavenumber = wavenumbers[variation >= 0.02 * variation.max()].max()
+        quadrature = Quadrature(wavenumber, profile.curvature, 1.35**levels.nodes, levels.series)
+        assert method.scheme._transition is not None
+        self._step = method.scheme._transition(eta, gamma, quadrature)
+        # An exponential costs about as much as six modes.
+        self.work = grid.size * (grid.n_modes + 6) * 2 * width * self._step.size
+        self.work += grid.size * (grid.n_modes * (width + flight)) ** 2 / 4
+        """Multiply-adds, roughly."""
+
+        # The diffusion's slowest rate, were the target Gaussian.
+        rate = 1 / (gamma * profile.sd**2 + profile.sd) if gamma else profile.sd**-2
+        self._rate = 8 / n_steps if n_steps and self._short_sd else min(4 * eta * rate, 1.0)
+
+    def solve(self) -> "Solution":
+        profile, grid, levels = self._profile, self._grid, self._levels
+        travel = self._method.step_size if self._method.friction else 0.0
+        operator = Operator(self._step, profile.slope, grid, travel)
+        guess = None if self._short_sd else np.nan_to_num(np.exp(profile.log_density(grid.x)))
+        evolution = Evolution(operator, guess, self._rate, round(24 * 1.5**levels.krylov))
+        tail = max(1e-8 / 10**levels.box, 1e-10)
+        return Solution(profile, grid, evolution, self._step.pending_variance, tail)
+
+
+class Solution(NamedTuple):
+    profile: Profile
+    grid: Grid
+    evolution: Evolution
+    pending_variance: float
+    tail: float
+
+    def after(self, n_steps: int | None) -> Distances:
+        if n_steps == 0:
+            return Distances(
+                math.hypot(self.profile.mean, self.profile.sd), math.inf, 1.0, 0.0, 0.0
+            )
+        steps = n_steps - 1 if n_steps and self.pending_variance else n_steps
+        try:
+            with np.errstate(all="ignore"):
+                masses = self.evolution.masses(steps)
+                return distances(
+                    self.profile, self.grid.x, masses, self.pending_variance, self.tail
+                )
+        except np.linalg.LinAlgError:
+            return Distances(*[math.nan] * 5)

@@ -1,0 +1,80 @@
+"""Distances from the target to a law that is known by its masses on a grid."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from plmc_numba._analysis.grid.profile import Profile
+from plmc_numba._simd.linking import Array
+
+# The total variation has kinks, so it needs several points to each of the grid's wavelengths.
+_UPSAMPLING, _LEAST_POINTS = 8, 2048
+
+
+class Distances(NamedTuple):
+    w2: float
+    kl: float
+    tv: float
+    mean: float
+    """The law's, from the chains' start."""
+    variance: float
+
+
+def distances(
+    profile: Profile, nodes: Array, masses: Array, noise_variance: float, tail: float
+) -> Distances:
+    """Of the law that interpolates `masses`, plus independent Gaussian noise.
+
+    Beyond the quantiles `tail` and 1 − `tail`, rounding error would swamp a small W2 or KL.
+    """
+    from scipy import fft
+    from scipy.special import ndtr
+
+    spacing = nodes[1] - nodes[0]
+    padding = math.ceil(8 * math.sqrt(noise_variance) / spacing)
+    count = fft.next_fast_len(len(nodes) + 2 * padding, real=True)
+    size = count * max(_UPSAMPLING, _LEAST_POINTS // count)
+    dx = spacing * count / size
+    x = nodes[0] - padding * spacing + dx * np.arange(size)
+    wavenumbers = 2 * np.pi * fft.rfftfreq(count, spacing)
+    spectrum = fft.rfft(np.pad(masses / masses.sum(), (padding, 0)), count)
+    spectrum *= np.exp(-noise_variance * wavenumbers**2 / 2) / dx
+    # The highest wavenumbers hold only noise, which a sharp cut would spread far into the tails.
+    spectrum *= ndtr((0.88 - wavenumbers * spacing / np.pi) / 0.035)
+    density = fft.irfft(spectrum, size)
+    periodic = fft.irfft(np.append(0, spectrum[1:] / (1j * wavenumbers[1:])), size)
+    levels = periodic - periodic[0] + np.arange(size) / size
+
+    inside, target_levels = _central(levels, tail), profile.cdf(x)
+    w2_squared = dx * density[inside] @ (x[inside] - profile.quantile(levels[inside])) ** 2
+
+    # What the target has outside the box counts in full: the law has nothing there.
+    missed = target_levels[0] + 1 - target_levels[-1]
+    log_target = profile.log_density(x)
+    target = np.exp(log_target)
+    tv = (dx * np.abs(density - target).sum() + missed) / 2
+    kept = _central(target_levels, tail) | inside
+    kl = dx * _divergence(density[kept], log_target[kept]).sum() + (missed > tail) * missed
+
+    mean = dx * density @ x
+    variance = dx * density @ (x - mean) ** 2
+    return Distances(math.sqrt(abs(w2_squared)), abs(kl), min(tv, 1.0), mean, variance)
+
+
+def _central(levels: Array, tail: float) -> Array:
+    """The stretch around the median in which a noisy distribution function is clear of 0 and 1."""
+    above = np.logical_and.accumulate(levels[::-1] > tail)[::-1]
+    return above & np.logical_and.accumulate(levels < 1 - tail)
+
+
+def _divergence(density: Array, log_target: Array) -> Array:
+    """p log(p/π) − p + π, by its series where p is close to π.
+
+    Far out, p is noise of either sign. It keeps that sign, so that the noise cancels.
+    """
+    target, log_ratio = np.exp(log_target), np.log(np.abs(density) + 1e-300) - log_target
+    series = target * log_ratio**2 * (1 / 2 + log_ratio * (1 / 3 + log_ratio / 8))
+    return np.where(
+        (abs(log_ratio) < 1e-3) & (density > 0), series, density * (log_ratio - 1) + target
+    )

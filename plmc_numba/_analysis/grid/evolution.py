@@ -1,0 +1,84 @@
+"""Powers of a step's matrix: the law after n steps, and its limit."""
+
+from functools import cached_property
+
+import numpy as np
+
+from plmc_numba._analysis.grid.operator import Operator
+from plmc_numba._simd.linking import Array
+
+_MAX_ITERATIONS = 30
+
+
+class Evolution:
+    """Laws have shape (node, mode). The chain starts at node 0 with v ~ N(0, 1)."""
+
+    def __init__(self, operator: Operator, guess: Array | None, rate: float, order: int) -> None:
+        """`guess` is near the limit's masses, or None if the grid is too narrow to hold the limit.
+
+        The first `order` steps are taken one by one, which smooths the start. Later laws come
+        from as many rational Krylov vectors, which are most accurate for modes that lose about
+        the share `rate` or less in a step.
+        """
+        self._operator, self._guess, self._rate, self._order = operator, guess, rate, order
+        grid = operator.grid
+        self._early = [np.zeros((len(grid.x), grid.n_modes))]
+        self._early[0][-grid.first, 0] = 1.0
+
+    @cached_property
+    def limit(self) -> Array:
+        """By inverse iteration, since a little mass leaks from the ends of the grid."""
+        law = np.zeros(self._early[0].shape)
+        if self._guess is None:
+            return law
+        law[:, 0] = self._guess / self._guess.sum()
+        solve = self._operator.resolvent(1e-9 * self._rate)
+        for _ in range(_MAX_ITERATIONS):
+            before, law = law, solve(self._operator.tested(law))
+            law /= law[:, 0].sum()
+            if not np.abs(law - before).sum() > 1e-12:
+                break
+        return law
+
+    def _plainly(self, n_steps: int) -> Array:
+        while len(self._early) <= n_steps:
+            self._early.append(self._operator.step(self._early[-1]))
+        return self._early[n_steps]
+
+    @cached_property
+    def _modes(self) -> tuple[Array, Array]:
+        """The transient as a sum of decaying modes: their masses, and each one's log factor."""
+        start, solve = self._plainly(self._order), self._operator.resolvent(self._rate)
+        start = start - start[:, 0].sum() * self.limit
+        order = min(self._order, start.size - 1)
+        basis, projected = np.zeros((order + 1, start.size)), np.zeros((order + 1, order))
+        length = np.linalg.norm(start) + 1e-300
+        basis[0] = start.ravel() / length
+        for j in range(order):
+            image = solve(self._operator.tested(basis[j].reshape(start.shape))).ravel()
+            for _ in range(2):
+                overlaps = basis[: j + 1] @ image
+                image -= overlaps @ basis[: j + 1]
+                projected[: j + 1, j] += overlaps
+            projected[j + 1, j] = np.linalg.norm(image) + 1e-300
+            basis[j + 1] = image / projected[j + 1, j]
+        inverses, vectors = np.linalg.eig(projected[:order] + 0j)
+        amounts = length * np.linalg.lstsq(vectors, np.eye(order)[0])[0]
+        change = self._rate - 1 / inverses
+        # NumPy's complex log1p loses the digits of a small argument.
+        decay = np.log1p(2 * change.real + np.abs(change) ** 2) / 2
+        masses = basis[:order, :: start.shape[1]].T @ (vectors * amounts)
+        return masses, decay + 1j * np.angle(1 + change)
+
+    def masses(self, n_steps: int | None) -> Array:
+        """The position's law; its limit for None."""
+        if n_steps is None:
+            return self.limit[:, 0]
+        if n_steps <= self._order:
+            return self._plainly(n_steps)[:, 0]
+        masses, logs = self._modes
+        exponents = float(n_steps - self._order) * logs
+        # No mode of a Markov chain grows; one that seems to is an artefact of the projection.
+        kept = (exponents.real < 0.1) & (exponents.real > -100)
+        transient = (masses[:, kept] @ np.exp(exponents[kept])).real
+        return self._plainly(self._order)[:, 0].sum() * self.limit[:, 0] + transient

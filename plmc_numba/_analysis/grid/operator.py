@@ -1,0 +1,215 @@
+"""One step of a chain as a banded matrix.
+
+The law is held as masses at evenly spaced positions, each with its Hermite coefficients in v if the
+chain is underdamped. It is tested against a Gaussian bump at each position times each polynomial:
+with M the tests of the masses as they are, and M + C those after a step, the new masses solve
+M p′ = (M + C) p. The bumps are local, so both matrices are banded; and they are wide enough that
+the error falls exponentially with the spacing.
+"""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from plmc_numba._engine.deposit import REACH, deposit
+from plmc_numba._engine.threads import available_threads
+from plmc_numba._errors import Unresolved
+from plmc_numba._schemes.transition import Outcomes, Slope, Transition, gauss_hermite
+from plmc_numba._simd.linking import Array
+
+# In spacings. Narrower bumps leave ripples between the nodes, and wider ones make M singular.
+BUMP_WIDTH = 1.4
+_BUMP_REACH = math.ceil(REACH * BUMP_WIDTH)
+# Transport does not move the sawtooth (−1)ʲ, so a difference of this order damps it, at this rate
+# for each spacing travelled.
+_FILTER_ORDER, _DAMPING = 26, 4.0
+_FLOATS_AT_ONCE = 2**16
+MAX_ENTRIES = 2.5e7
+
+
+class Grid(NamedTuple):
+    """Nodes at spacing × (first, …, last), where 0 is the chains' start."""
+
+    spacing: float
+    first: int
+    last: int
+    n_modes: int
+    """Hermite polynomials in v; 1 if overdamped."""
+
+    @property
+    def x(self) -> Array:
+        return self.spacing * np.arange(self.first, self.last + 1)
+
+    @property
+    def size(self) -> int:
+        return (self.last - self.first + 1) * self.n_modes
+
+
+def check_entries(grid: Grid, reach: float) -> None:
+    """`reach` is how many nodes away a step can be felt."""
+    if grid.size * grid.n_modes * (2 * reach + 1) > MAX_ENTRIES:
+        raise Unresolved(
+            f"with {grid.size // grid.n_modes:,} positions, its matrix would pass the limit of "
+            f"{MAX_ENTRIES:,.0f} entries"
+        )
+
+
+def _hermite(v: Array, count: int) -> Array:
+    """The orthonormal polynomials at v, of shape (len(v), count)."""
+    norms = np.sqrt(np.cumprod(np.maximum(np.arange(float(count)), 1)))
+    return np.polynomial.hermite_e.hermevander(v, count - 1) / norms
+
+
+def _less_the_identity(lead: Outcomes, spacing: float) -> Outcomes:
+    """One Gaussian step minus no step at all, without cancellation if the step is tiny.
+
+    A test's expectation is analytic in a factor θ on the shift and the covariance. So its change
+    from θ = 0 to θ = 1 can be interpolated from much larger ±θ, with small weights.
+    """
+    units = np.array([spacing, 1.0])[: len(lead.shifts)]
+    sizes = np.abs(np.nan_to_num(lead.shifts)).max(axis=(1, 2)), np.diag(lead.covariance[0])
+    stretch = 2e-3 / max((sizes[0] / units).max(), (sizes[1] / units**2).max(), 1e-300)
+    if stretch < 4:
+        factors, weights = np.array([1.0, 0.0]), np.array([1.0, -1.0])
+    else:
+        factors = stretch * np.array([-4.0, -3, -2, -1, 1, 2, 3, 4])
+        others = factors[np.nonzero(~np.eye(8, dtype=bool))[1].reshape(8, 7)]
+        weights = np.prod((1 - others) / (factors[:, None] - others), axis=1) / factors
+        factors, weights = np.append(factors, 0.0), np.append(weights, -weights.sum())
+    return Outcomes(weights, lead.shifts * factors, lead.covariance * factors[:, None, None])
+
+
+def _in_spacings(outcomes: Outcomes, v: Array, spacing: float) -> tuple[Array, Array, Array]:
+    """The means and covariances as `deposit` takes them."""
+    x, covariance = outcomes.shifts[0] / spacing, np.zeros((len(outcomes.weights), 3))
+    covariance[:, 0] = outcomes.covariance[:, 0, 0] / spacing**2
+    if len(outcomes.shifts) == 1:
+        return x, np.zeros(x.shape), covariance
+    covariance[:, 1:] = outcomes.covariance[:, 1, :] / [spacing, 1]
+    return x, outcomes.shifts[1] + v[:, None], covariance
+
+
+def _columns(step: Transition, slope: Slope, grid: Grid, x: Array) -> Array:
+    """C for the nodes x, as (node, its mode, offset of the test's node, the test's mode)."""
+    underdamped = grid.n_modes > 1
+    velocities, masses = gauss_hermite(grid.n_modes + 2 * underdamped)
+    v = np.tile(velocities, len(x))
+    states = np.array([np.repeat(x, len(velocities)), v][: 1 + underdamped])
+    tests = np.zeros((len(v), grid.n_modes, 2 * _BUMP_REACH + 1))
+    with np.errstate(all="ignore"):
+        for number, outcomes in enumerate(step.outcomes(slope, states)):
+            outcomes = outcomes if number else _less_the_identity(outcomes, grid.spacing)
+            means, speeds, covariance = _in_spacings(outcomes, v, grid.spacing)
+            reaches = np.fmax.reduce(np.abs(means), axis=0, initial=0.0)
+            reaches += REACH * np.sqrt(BUMP_WIDTH**2 + covariance[:, 0])
+            more = math.ceil(min(reaches.max(), grid.last - grid.first)) - tests.shape[2] // 2
+            if more > 0:
+                tests = np.pad(tests, ((0, 0), (0, 0), (more, more)))
+            deposit(outcomes.weights, means, speeds, covariance, BUMP_WIDTH, tests)
+    to_modes = (masses[:, None] * _hermite(velocities, grid.n_modes)).T
+    columns = to_modes @ tests.reshape(len(x), len(velocities), -1)
+    columns = columns.reshape(len(x), grid.n_modes, grid.n_modes, -1).transpose(0, 1, 3, 2)
+    # Far offsets are reached only by quadrature nodes of no weight.
+    sizes = np.abs(columns).max(axis=(0, 1, 3))
+    cut = np.argmax(np.maximum(sizes, sizes[::-1]) >= 1e-15 * sizes.max())
+    return columns[:, :, cut : len(sizes) - cut]
+
+
+def _sawtooth_filter(offsets: Array, bump: Array) -> Array:
+    """A high difference that equals `bump` on the sawtooth, and is far smaller on smooth laws."""
+    from scipy.special import comb
+
+    signs = (-1.0) ** offsets
+    difference = signs * comb(_FILTER_ORDER, offsets + _FILTER_ORDER // 2) / 2**_FILTER_ORDER
+    return (signs @ bump) * difference
+
+
+class Operator:
+    """The matrices M and C, acting on laws of shape (node, mode)."""
+
+    def __init__(self, step: Transition, slope: Slope, grid: Grid, travel: float) -> None:
+        """`travel` is how far the velocity carries a chain in a step, or 0 if it has none."""
+        self.grid, x, modes = grid, grid.x, grid.n_modes
+        per_task = max(1, min(_FLOATS_AT_ONCE // (modes * step.size) * 4, len(x) // 8, 64))
+        starts = range(0, len(x), per_task)
+        with ThreadPoolExecutor(available_threads()) as pool:
+            parts = list(
+                pool.map(lambda i: _columns(step, slope, grid, x[i : i + per_task]), starts)
+            )
+        self._reach = reach = max(_FILTER_ORDER // 2, *(part.shape[2] // 2 for part in parts))
+        check_entries(grid, reach)
+        self._change = np.zeros((len(x), modes, 2 * reach + 1, modes))
+        for first, part in zip(starts, parts, strict=True):
+            margin = reach - part.shape[2] // 2
+            self._change[first : first + per_task, :, margin : 2 * reach + 1 - margin] = part
+        offsets = np.arange(-reach, reach + 1)
+        bump = np.exp(-0.5 * (offsets / BUMP_WIDTH) ** 2)
+        # The damping joins M, which makes it implicit, and so stable at any strength.
+        damping = _DAMPING * travel / grid.spacing * _sawtooth_filter(offsets, bump)
+        self._bump = bump + damping
+        # The force pumps the upper Hermite modes, whose cut-off would reflect it: absorb it there.
+        ramp = np.maximum(2 * (np.arange(modes) + 1) / modes - 1, 0) ** 2
+        lost = -np.expm1(-2 * travel * math.sqrt(modes) * np.outer(np.abs(slope(x)), ramp))
+        self._change *= (1 - lost)[:, :, None, None]
+        for mode in range(modes):
+            self._change[:, mode, :, mode] -= damping + np.outer(lost[:, mode], bump)
+
+    def tested(self, law: Array) -> Array:
+        """M p"""
+        from scipy.ndimage import convolve1d
+
+        return convolve1d(law, self._bump, axis=0, mode="constant")
+
+    def change(self, law: Array) -> Array:
+        """C p"""
+        n_nodes, modes = law.shape
+        spread = law[:, None, :] @ self._change.reshape(n_nodes, modes, -1)
+        places = modes * np.arange(n_nodes)[:, None] + np.arange(spread.shape[2])
+        total = np.bincount(places.ravel(), spread.ravel()).reshape(-1, modes)
+        return total[self._reach : self._reach + n_nodes]
+
+    @cached_property
+    def _bump_factor(self) -> Array:
+        from scipy.linalg import cholesky_banded
+
+        half = self._bump[self._reach : self._reach + max(_BUMP_REACH, _FILTER_ORDER // 2) + 1]
+        return cholesky_banded(np.repeat(half[:, None], len(self._change), axis=1), lower=True)
+
+    def step(self, law: Array) -> Array:
+        from scipy.linalg import cho_solve_banded
+
+        return law + cho_solve_banded(
+            (self._bump_factor, True), self.change(law), check_finite=False
+        )
+
+    def resolvent(self, shift: float) -> "Resolvent":
+        """For solving with shift·M − C."""
+        n_nodes, modes = self._change.shape[:2]
+        half = (self._reach + 1) * modes - 1
+        # LAPACK's band storage, transposed, with room for the fill from pivoting.
+        band = np.zeros((n_nodes, modes, 3 * half + 1))
+        for mode in range(modes):
+            top = half + modes - 1 - mode
+            column = band[:, mode, top : top + len(self._bump) * modes]
+            column -= self._change[:, mode].reshape(n_nodes, -1)
+            column[:, mode::modes] += shift * self._bump
+        return Resolvent(band.reshape(n_nodes * modes, -1).T, half)
+
+
+class Resolvent:
+    """A banded LU factorisation."""
+
+    def __init__(self, band: Array, half: int) -> None:
+        from scipy.linalg.lapack import dgbtrf
+
+        self._half = half
+        self._factors, self._pivots, _ = dgbtrf(band, half, half, overwrite_ab=True)
+
+    def __call__(self, tests: Array) -> Array:
+        from scipy.linalg.lapack import dgbtrs
+
+        solution, _ = dgbtrs(self._factors, self._half, self._half, tests.ravel(), self._pivots)
+        return solution.reshape(tests.shape)

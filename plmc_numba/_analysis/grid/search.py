@@ -1,0 +1,178 @@
+"""The cheapest run on a one-dimensional target, from laws on a grid.
+
+A law costs far more than a Gaussian's, so the search runs on the coarsest grid that is accurate
+enough for it, and only its answer is checked at full accuracy.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+from plmc_numba._analysis.grid.discretisation import Discretisation, Levels, Solution, short_run_sd
+from plmc_numba._analysis.grid.distances import Distances
+from plmc_numba._analysis.grid.solver import STRICT, Goal, Problem, one_blas_thread
+from plmc_numba._analysis.settling import CheapestRun, run_of, settling_time
+from plmc_numba._errors import Unresolved
+from plmc_numba._schemes.method import Method
+from plmc_numba._schemes.scheme import Scheme
+from plmc_numba._targets.base import BaseTarget
+
+# Below this, in the target's sds for W2, an error is not known to 1%.
+_LEAST_EPSILON = 2e-8
+# The search's own laws are looser and smaller than the answer's.
+_SEARCH_TOLERANCE, _SEARCH_WORK = 0.02, 1e10
+_MOST_GROWTH, _MAX_TRIALS = 1.5, 60
+# The law after this many steps is the limit, on a grid that also serves the way there.
+_FOREVER = 2**80
+
+
+class _Bracket(NamedTuple):
+    """`low` is within ε at stationarity; `high` is not, or is stopped by `limit`."""
+
+    low: float
+    high: float
+    limit: str
+    levels: Levels
+    """Fine enough for the search between them."""
+
+
+class _Search:
+    def __init__(
+        self, problem: Problem, method_at: Callable[[float], Method], metric: str, epsilon: float
+    ) -> None:
+        self._problem, self._method_at = problem, method_at
+        self._metric, self._epsilon = metric, epsilon
+        self._checked = ("w2" if metric == "w2_lower" else metric,)
+
+    def _error(self, law: Distances) -> float:
+        profile = self._problem.profile
+        bures = math.hypot(law.mean - profile.mean, math.sqrt(abs(law.variance)) - profile.sd)
+        error = {"w2": law.w2, "w2_lower": bures, "kl": math.sqrt(law.kl), "tv": law.tv}
+        return math.inf if math.isnan(error[self._metric]) else error[self._metric]
+
+    def _steps(self, solution: Solution) -> float:
+        """After which the error stays within ε."""
+        error = cache(lambda n: self._error(solution.after(n)))
+        limit, settled = error(None), 4
+        if not limit < self._epsilon:
+            return math.inf
+        margin = min(0.01 * self._epsilon, self._epsilon - limit)
+        while not max(abs(error(n) - limit) for n in (settled, settled * 5 // 4)) < margin:
+            settled *= 2
+            if settled > 2**60:
+                return math.inf
+        return settling_time(error, self._epsilon, settled)
+
+    def _trial(self, eta: float) -> tuple[float, str, Levels]:
+        """The stationary error or infinity, what would limit the step here, and the levels."""
+        method = self._method_at(eta)
+        if self._problem.instability(method):
+            return math.inf, "stability", Levels()
+        goal = Goal(_SEARCH_TOLERANCE, _SEARCH_WORK, self._checked)
+        try:
+            found = self._problem.resolve(method, _FOREVER, goal)
+        except Unresolved:
+            return math.inf, "range", Levels()
+        return self._error(found.distances), "bias", found.enough
+
+    def bracket(self, eta: float) -> _Bracket:
+        """Large steps are costly to resolve, so they are approached from below."""
+        low, high, limit, levels = 0.0, math.inf, "bias", Levels()
+        order, last, failures = 2.0, None, 0
+        for _ in range(_MAX_TRIALS):
+            error, cause, needed = self._trial(eta)
+            if error < self._epsilon:
+                low, levels = eta, needed
+            else:
+                high, limit = eta, cause
+            if high < (1.3 if limit == "bias" else 1.06) * low:
+                return _Bracket(low, high, limit, levels)
+            failures += cause == "range" and not low
+            if failures == 3:
+                # No smaller step will help. This raises the solver's reason, if it fails too.
+                self._problem.resolve(self._method_at(eta), None)
+                break
+            if math.isfinite(error) and last:
+                order = min(max(math.log(error / last[1]) / math.log(eta / last[0]), 0.9), 4.0)
+            last = (eta, max(error, 1e-300)) if math.isfinite(error) else None
+            # Aim a little past ε, so as to land on its other side.
+            aim = (self._epsilon / max(error, 1e-300)) ** (1 / order) if last else 0.25
+            eta *= min(aim * (1.05 if error < self._epsilon else 0.95), _MOST_GROWTH)
+            if not 1.02 * low < eta < high / 1.02:
+                eta = math.sqrt(low * high)
+        raise Unresolved(f"no step was found whose error is within {self._epsilon:g}")
+
+    def best_step(self, bracket: _Bracket) -> tuple[float, str]:
+        from scipy.optimize import brentq, minimize_scalar
+
+        def solve(eta: float) -> Solution:
+            method = self._method_at(eta)
+            return Discretisation(self._problem.profile, method, bracket.levels, _FOREVER).solve()
+
+        @cache
+        def excess(log_eta: float) -> float:
+            error = self._error(solve(math.exp(log_eta)).after(None))
+            # Short of ε by the answer's tolerance, so that any grid that passes agrees.
+            return math.log(min(error, 1e300) * (1 + STRICT.tolerance) / self._epsilon)
+
+        @cache
+        def cost(log_eta: float) -> float:
+            return min(self._steps(solve(math.exp(log_eta))), 1e30)
+
+        top, high = math.log(bracket.low), math.log(bracket.high)
+        if bracket.limit == "bias" and excess(top - 0.05) < 0 < excess(high + 0.02):
+            top = brentq(excess, top - 0.05, high + 0.02, xtol=2e-4)
+        # A law that starts too narrow and ends too wide is often best at the very top.
+        if cost(top) > min(cost(top - 0.01), cost(top - 0.2)):
+            bounds = (top - math.log(3), top)
+            found = minimize_scalar(cost, bounds=bounds, method="bounded", options={"xatol": 5e-3})
+            if found.x < top - 0.02:
+                return math.exp(min(found.x, top - 0.2, key=cost)), "bias"
+            return math.exp(min(found.x, top - 0.01, key=cost)), bracket.limit
+        return math.exp(top), bracket.limit
+
+    def checked_run(self, eta: float, limit: str) -> CheapestRun:
+        """The length from the very laws that `exact_law` gives, if those are cheap."""
+        for _ in range(8):
+            method = self._method_at(eta)
+            try:
+                n_steps = self._checked_length(method, STRICT._replace(max_work=_SEARCH_WORK))
+            except Unresolved:
+                n_steps = self._checked_length(method, STRICT._replace(metrics=self._checked))
+            if n_steps is not None:
+                return run_of(method, n_steps, limit)
+            eta *= 0.995
+        raise Unresolved(f"no step was found whose error stays within {self._epsilon:g}")
+
+    def _checked_length(self, method: Method, goal: Goal) -> int | None:
+        steps = self._steps(self._problem.resolve(method, _FOREVER, goal).solution)
+        if math.isinf(steps):
+            return None
+        # The transient may need a finer grid than the limit does.
+        solution = self._problem.resolve(method, math.ceil(steps), goal).solution
+        if short_run_sd(self._problem.profile, method, math.ceil(steps)) is None:
+            steps = self._steps(solution)
+            return None if math.isinf(steps) else math.ceil(steps)
+        # This grid is too narrow for a long run, and the error is still falling steadily.
+        error = cache(lambda n: self._error(solution.after(n)))
+        return math.ceil(settling_time(error, self._epsilon, math.ceil(1.5 * steps) + 1))
+
+
+def cheapest_run(
+    target: BaseTarget, scheme: Scheme, epsilon: float, metric: str, k: Any, friction: Any
+) -> CheapestRun:
+    problem = Problem(target)
+
+    def method_at(eta: float) -> Method:
+        return problem.method(scheme, eta, k(eta) if callable(k) else k, friction)
+
+    curvature = problem.profile.greatest_curvature
+    first = 0.3 / math.sqrt(curvature) if scheme.dynamics == "underdamped" else 0.15 / curvature
+    method_at(first)
+    least = _LEAST_EPSILON * (problem.profile.sd if metric.startswith("w2") else 1)
+    if epsilon < least:
+        raise Unresolved(f"epsilon={epsilon:g} is below {least:.2g}, where rounding takes over")
+    search = _Search(problem, method_at, metric, epsilon)
+    with one_blas_thread():
+        return search.checked_run(*search.best_step(search.bracket(first)))

@@ -1,0 +1,46 @@
+"""What the searches for the cheapest run share: their result, and when an error has settled."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from plmc_numba._schemes.method import Method
+
+
+@dataclass(frozen=True)
+class CheapestRun:
+    step_size: float
+    k: float | None
+    n_steps: int
+    grad_calls: float
+    """The expected number, for one chain."""
+    limited_by: str
+    """"bias", "stability", or "range" if larger steps are outside the range of the expansion or
+    of the grid; in that case `grad_calls` is only an upper bound."""
+    friction: float | None = None
+    """None if the method is overdamped."""
+
+
+def run_of(method: Method, n_steps: int, limited_by: str) -> CheapestRun:
+    per_step, extra = method.scheme._calls(method.k)
+    calls = per_step * n_steps + (extra if n_steps else 0)
+    k = method.k if method.scheme._takes_k else None
+    return CheapestRun(method.step_size, k, n_steps, calls, limited_by, method.friction or None)
+
+
+def settling_time(error: Callable[[int], float], epsilon: float, settled: int) -> float:
+    """The last crossing of ε before step `settled`, interpolated between steps."""
+    low, high = 0, settled
+    # A variance that starts low and ends high is right once on the way, so scan from the end.
+    for n in sorted({int(settled * 0.8**power) for power in range(1, 60)}, reverse=True):
+        if error(n) > epsilon:
+            low = n
+            break
+        high = n
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if error(middle) > epsilon else (low, middle)
+    if high == 0:
+        return 0.0
+    before, after = min(error(low), 1e300), max(error(high), 1e-300)
+    return low + max(math.log(before / epsilon) / math.log(before / after), 1e-9)
