@@ -208,3 +208,12 @@ def test_the_search_says_what_it_cannot_do():
         plmc.cheapest_run(LOGCOSH, "olmc", 1e-10)
     with pytest.raises(ValueError, match="cannot be resolved"):
         plmc.cheapest_run(plmc.Rippled(1e4), "baoab", 1e-7)
+
+
+def test_a_large_step_has_no_spurious_growth():
+    # A matrix with too few quadrature nodes blows up here, between ten and fifty steps.
+    target = plmc.Rippled(2)
+    limit = plmc.exact_law(target, "urlmc", 1.0).w2
+    assert plmc.exact_law(target, "urlmc", 1.0, 25).w2 == pytest.approx(limit, rel=0.01)
+    lengths = [plmc.cheapest_run(target, "urlmc", e).n_steps for e in (0.14, 0.014, 0.0014)]
+    assert lengths == sorted(lengths)

@@ -15,7 +15,7 @@ from plmc_numba._schemes.moments import flow_over
 from plmc_numba._schemes.transition import Quadrature
 
 # At level 0 the box reaches this height of f, or this many of a short run's standard deviations.
-BOX_DEPTH, _BOX_SDS = 26.0, 7.0
+BOX_DEPTH, _BOX_SDS = 28.0, 7.0
 # At level 0 the grid holds the wavenumbers at which the density's transform is above this.
 _FIRST_THRESHOLD = 1e-4
 # If f rises much more than this from node to node, underdamped steps have spurious growing modes.
@@ -50,7 +50,7 @@ def grid_for(profile: Profile, method: Method, levels: Levels, n_steps: int | No
     short_sd, widening = short_run_sd(profile, method, n_steps), 1.25**levels.box
     wavenumbers, force = profile.spectrum
     needed = 1.4 * wavenumbers[force > _FIRST_THRESHOLD * wavenumbers].max()
-    spacing = math.pi / float(max(needed, 7 / (short_sd or profile.sd)))
+    spacing = math.pi / float(max(needed, 7 / short_sd if short_sd else 9 / profile.sd))
     # Where f is steep the box widens less, since a step from far up a wall is wild.
     edges = np.minimum(
         widening * np.abs(profile.box(BOX_DEPTH)), np.abs(profile.box(BOX_DEPTH * widening**2))
@@ -61,7 +61,7 @@ def grid_for(profile: Profile, method: Method, levels: Levels, n_steps: int | No
         steepest = np.abs(profile.slope(np.linspace(-edges[0], edges[1], 65))).max()
         spacing = min(spacing, _MOST_RISE / steepest)
     spacing /= 1.25**levels.spacing
-    n_modes = 2 * round((8 if short_sd else 4) * 1.42**levels.modes) if method.friction else 1
+    n_modes = 2 * round((8 if short_sd else 5) * 1.35**levels.modes) if method.friction else 1
     return Grid(spacing, -math.ceil(edges[0] / spacing), math.ceil(edges[1] / spacing), n_modes)
 
 
@@ -101,7 +101,7 @@ class Discretisation:
         operator = Operator(self._step, profile.slope, grid, travel)
         guess = None if self._short_sd else np.nan_to_num(np.exp(profile.log_density(grid.x)))
         evolution = Evolution(operator, guess, self._rate, round(24 * 1.5**levels.krylov))
-        tail = max(1e-8 / 10**levels.box, 1e-10)
+        tail = max(1e-9 / 10**levels.box, 1e-10)
         return Solution(profile, grid, evolution, self._step.pending_variance, tail)
 
 

@@ -10,6 +10,8 @@ from plmc_numba._simd.linking import Array
 
 # The total variation has kinks, so it needs several points to each of the grid's wavelengths.
 _UPSAMPLING, _LEAST_POINTS = 8, 2048
+# Masses with more than this below zero are no law at all, and have no distances.
+_MOST_NEGATIVE = 0.2
 
 
 class Distances(NamedTuple):
@@ -43,6 +45,8 @@ def distances(
     # The highest wavenumbers hold only noise, which a sharp cut would spread far into the tails.
     spectrum *= ndtr((0.88 - wavenumbers * spacing / np.pi) / 0.035)
     density = fft.irfft(spectrum, size)
+    if not dx * np.abs(density).sum() < 1 + _MOST_NEGATIVE:
+        return Distances(*[math.nan] * 5)
     periodic = fft.irfft(np.append(0, spectrum[1:] / (1j * wavenumbers[1:])), size)
     levels = periodic - periodic[0] + np.arange(size) / size
 

@@ -8,6 +8,8 @@ from plmc_numba._analysis.grid.operator import Operator
 from plmc_numba._simd.linking import Array
 
 _MAX_ITERATIONS = 30
+# A transient that grows by this factor shows a mode of the matrix that the chain does not have.
+_MOST_GROWTH = 30
 
 
 class Evolution:
@@ -70,12 +72,20 @@ class Evolution:
         masses = basis[:order, :: start.shape[1]].T @ (vectors * amounts)
         return masses, decay + 1j * np.angle(1 + change)
 
+    @cached_property
+    def _is_stable(self) -> bool:
+        laws = (self._plainly(n) for n in range(self._order // 3, self._order + 1))
+        gaps = [np.abs(law - law[:, 0].sum() * self.limit).sum() for law in laws]
+        return bool(gaps[-1] < _MOST_GROWTH * max(min(gaps), 1e-10))
+
     def masses(self, n_steps: int | None) -> Array:
-        """The position's law; its limit for None."""
+        """The position's law; its limit for None. NaN if the matrix is unstable."""
         if n_steps is None:
             return self.limit[:, 0]
         if n_steps <= self._order:
             return self._plainly(n_steps)[:, 0]
+        if not self._is_stable:
+            return np.full(len(self.limit), np.nan)
         masses, logs = self._modes
         exponents = float(n_steps - self._order) * logs
         # No mode of a Markov chain grows; one that seems to is an artefact of the projection.

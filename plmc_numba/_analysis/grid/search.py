@@ -4,12 +4,13 @@ A law costs far more than a Gaussian's, so the search runs on the coarsest grid 
 enough for it, and only its answer is checked at full accuracy.
 """
 
+import contextlib
 import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
-from plmc_numba._analysis.grid.discretisation import Discretisation, Levels, Solution, short_run_sd
+from plmc_numba._analysis.grid.discretisation import Discretisation, Levels, Solution
 from plmc_numba._analysis.grid.distances import Distances
 from plmc_numba._analysis.grid.solver import STRICT, Goal, Problem, one_blas_thread
 from plmc_numba._analysis.settling import CheapestRun, run_of, settling_time
@@ -21,8 +22,10 @@ from plmc_numba._targets.base import BaseTarget
 # Below this, in the target's sds for W2, an error is not known to 1%.
 _LEAST_EPSILON = 2e-8
 # The search's own laws are looser and smaller than the answer's.
-_SEARCH_TOLERANCE, _SEARCH_WORK = 0.02, 1e10
-_MOST_GROWTH, _MAX_TRIALS = 1.5, 60
+_SEARCH_TOLERANCE, _SEARCH_WORK = 0.03, 1.5e10
+# Up to this for one grid, all three distances can usually be refined within that work.
+_CHEAP_WORK = 2e8
+_MOST_GROWTH, _MAX_TRIALS, _FEW_STEPS = 1.5, 60, 6
 # The law after this many steps is the limit, on a grid that also serves the way there.
 _FOREVER = 2**80
 
@@ -69,7 +72,9 @@ class _Search:
         method = self._method_at(eta)
         if self._problem.instability(method):
             return math.inf, "stability", Levels()
-        goal = Goal(_SEARCH_TOLERANCE, _SEARCH_WORK, self._checked)
+        # PLMC's series makes its large steps far costlier, and each failure uses up the work.
+        work = _SEARCH_WORK if method.scheme._takes_k else 3 * _SEARCH_WORK
+        goal = Goal(_SEARCH_TOLERANCE, work, self._checked, self._epsilon)
         try:
             found = self._problem.resolve(method, _FOREVER, goal)
         except Unresolved:
@@ -86,7 +91,7 @@ class _Search:
                 low, levels = eta, needed
             else:
                 high, limit = eta, cause
-            if high < (1.3 if limit == "bias" else 1.06) * low:
+            if high < (1.3 if limit == "bias" else 1.12) * low:
                 return _Bracket(low, high, limit, levels)
             failures += cause == "range" and not low
             if failures == 3:
@@ -97,7 +102,7 @@ class _Search:
                 order = min(max(math.log(error / last[1]) / math.log(eta / last[0]), 0.9), 4.0)
             last = (eta, max(error, 1e-300)) if math.isfinite(error) else None
             # Aim a little past ε, so as to land on its other side.
-            aim = (self._epsilon / max(error, 1e-300)) ** (1 / order) if last else 0.25
+            aim = float(self._epsilon / max(error, 1e-300)) ** (1 / order) if last else 0.25
             eta *= min(aim * (1.05 if error < self._epsilon else 0.95), _MOST_GROWTH)
             if not 1.02 * low < eta < high / 1.02:
                 eta = math.sqrt(low * high)
@@ -123,40 +128,54 @@ class _Search:
         top, high = math.log(bracket.low), math.log(bracket.high)
         if bracket.limit == "bias" and excess(top - 0.05) < 0 < excess(high + 0.02):
             top = brentq(excess, top - 0.05, high + 0.02, xtol=2e-4)
+        best, limit = top, bracket.limit
         # A law that starts too narrow and ends too wide is often best at the very top.
         if cost(top) > min(cost(top - 0.01), cost(top - 0.2)):
             bounds = (top - math.log(3), top)
             found = minimize_scalar(cost, bounds=bounds, method="bounded", options={"xatol": 5e-3})
-            if found.x < top - 0.02:
-                return math.exp(min(found.x, top - 0.2, key=cost)), "bias"
-            return math.exp(min(found.x, top - 0.01, key=cost)), bracket.limit
-        return math.exp(top), bracket.limit
+            best = min(found.x, top - 0.01, top - 0.2, key=cost)
+            limit = "bias" if best < top - 0.02 else limit
+        # If a smaller step needs no more whole steps, it has more room and is easier to resolve.
+        while 0 < cost(best) <= _FEW_STEPS and cost(best - 0.1) < math.ceil(cost(best)) - 0.05:
+            best -= 0.1
+        # No run has fewer steps than one.
+        return math.exp(best), "bias" if cost(best) <= 1 else limit
 
-    def checked_run(self, eta: float, limit: str) -> CheapestRun:
+    def checked_run(self, eta: float, limit: str, levels: Levels) -> CheapestRun:
         """The length from the very laws that `exact_law` gives, if those are cheap."""
-        for _ in range(8):
-            method = self._method_at(eta)
-            try:
-                n_steps = self._checked_length(method, STRICT._replace(max_work=_SEARCH_WORK))
-            except Unresolved:
-                n_steps = self._checked_length(method, STRICT._replace(metrics=self._checked))
-            if n_steps is not None:
+        goals = [STRICT._replace(metrics=self._checked, epsilon=self._epsilon)]
+        problem = Discretisation(self._problem.profile, self._method_at(eta), levels, _FOREVER)
+        if problem.work < _CHEAP_WORK:
+            goals.insert(0, STRICT._replace(max_work=_SEARCH_WORK))
+        for goal in goals if limit != "range" else ():
+            with contextlib.suppress(Unresolved):
+                return self._first_run(eta, limit, goal, shrink=0.995)
+        # What is left is an upper bound, so a margin can take the place of a costly accuracy.
+        reduced = self._epsilon * (1 - _SEARCH_TOLERANCE)
+        within = _Search(self._problem, self._method_at, self._metric, reduced)
+        goal = goals[-1]._replace(tolerance=_SEARCH_TOLERANCE)
+        return within._first_run(eta, "range", goal, shrink=0.97)
+
+    def _first_run(self, eta: float, limit: str, goal: Goal, shrink: float) -> CheapestRun:
+        """At this step, or a little below if a finer grid puts its limit just outside ε."""
+        for attempt in range(8):
+            method = self._method_at(eta * shrink**attempt)
+            if (n_steps := self._checked_length(method, goal)) is not None:
                 return run_of(method, n_steps, limit)
-            eta *= 0.995
         raise Unresolved(f"no step was found whose error stays within {self._epsilon:g}")
 
     def _checked_length(self, method: Method, goal: Goal) -> int | None:
         steps = self._steps(self._problem.resolve(method, _FOREVER, goal).solution)
         if math.isinf(steps):
             return None
-        # The transient may need a finer grid than the limit does.
+        # The transient may need another grid than the limit does, which need not serve a long run.
         solution = self._problem.resolve(method, math.ceil(steps), goal).solution
-        if short_run_sd(self._problem.profile, method, math.ceil(steps)) is None:
-            steps = self._steps(solution)
-            return None if math.isinf(steps) else math.ceil(steps)
-        # This grid is too narrow for a long run, and the error is still falling steadily.
         error = cache(lambda n: self._error(solution.after(n)))
-        return math.ceil(settling_time(error, self._epsilon, math.ceil(1.5 * steps) + 1))
+        later = (math.ceil(steps * factor) + more for factor, more in ((1, 0), (1.02, 1), (1.5, 2)))
+        within = next((n for n in later if error(n) <= self._epsilon), None)
+        if within is None:
+            return None
+        return math.ceil(settling_time(error, self._epsilon, within))
 
 
 def cheapest_run(
@@ -175,4 +194,5 @@ def cheapest_run(
         raise Unresolved(f"epsilon={epsilon:g} is below {least:.2g}, where rounding takes over")
     search = _Search(problem, method_at, metric, epsilon)
     with one_blas_thread():
-        return search.checked_run(*search.best_step(search.bracket(first)))
+        bracket = search.bracket(first)
+        return search.checked_run(*search.best_step(bracket), bracket.levels)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +38,8 @@ class Goal(NamedTuple):
     max_work: float = 2e11
     """Multiply-adds for one law, over all its grids."""
     metrics: Sequence[str] = METRICS
+    epsilon: float = 0.0
+    """If a distance is only to be compared with this, the tolerance is a share of it at least."""
 
 
 STRICT = Goal()
@@ -113,8 +116,9 @@ class _Refinement:
 
     def _excess(self, values: Array, errors: Array) -> float:
         """The greatest error, as a multiple of what is allowed."""
-        floors, tolerance = _FLOORS * [self._profile.sd, 1, 1], self._goal.tolerance
-        allowed = np.maximum(tolerance * np.maximum(values, floors), _NEGLIGIBLE * floors - values)
+        floors = _FLOORS * [self._profile.sd, 1, 1]
+        scales = np.max([values, floors, self._goal.epsilon ** np.array([1, 2, 1])], axis=0)
+        allowed = np.maximum(self._goal.tolerance * scales, _NEGLIGIBLE * floors - values)
         ratios = (errors / allowed)[[METRICS.index(metric) for metric in self._goal.metrics]]
         return float(np.nan_to_num(ratios, nan=np.inf).max())
 
@@ -126,7 +130,7 @@ class _Refinement:
         grid = grid_for(self._profile, self._method, levels, self._n_steps)
         nyquist, sd = math.pi / grid.spacing, self._profile.sd
         wavenumbers, force = self._profile.spectrum
-        ripple = (force / wavenumbers)[wavenumbers > 0.85 * nyquist].max(initial=0.0)
+        ripple = (force / wavenumbers)[wavenumbers > 0.8 * nyquist].max(initial=0.0)
         # At twice the Nyquist wavenumber, a force looks constant on the nodes.
         shift = sd * force[wavenumbers > 1.7 * nyquist].max(initial=0.0)
         relative = ripple + shift
@@ -138,16 +142,22 @@ class _Refinement:
         if self._n_steps == 0:
             solution = self._solve(levels)
             return Resolved(self._known[levels], np.zeros(3), levels, solution)
+        # Spurious growth comes from too few quadrature nodes, or from too coarse a grid.
+        cures = cycle([("nodes",), ("nodes", "spacing")])
         for _ in range(_MAX_ROUNDS):
-            coarse = self._at(levels)
-            if np.isfinite(coarse).all():
-                start = levels
-                while self._excess(coarse, self._unseen(coarse, levels.raised("spacing"))) > 1:
-                    levels = levels.raised("spacing")
-                if levels != start:
-                    continue
+            coarse, start = self._at(levels), levels
+            if not np.isfinite(coarse).all():
+                levels = levels.raised(*next(cures))
+                continue
+            while self._excess(coarse, self._unseen(coarse, levels)) > 1:
+                levels = levels.raised("spacing")
+            if levels != start:
+                continue
             finer = levels.raised(*self._axes)
             solution, fine = self._solve(finer), self._at(finer)
+            if not np.isfinite(fine).all():
+                levels = levels.raised(*next(cures))
+                continue
             errors = np.maximum(np.abs(fine - coarse), self._unseen(fine, finer))
             if self._excess(fine, errors) <= 1:
                 return Resolved(self._known[finer], errors, levels, solution)
