@@ -89,7 +89,7 @@ def ranking(options: Namespace) -> list[str]:
     folder = _folder(options, _RESULTS)
     names = ("methods", "scheme", "target", "epsilon", "dim", "kappa", "omega")
     with _sweep(options) as sweep:
-        report = compare.run(sweep, **{name: getattr(options, name) for name in names})
+        report = compare.rank(sweep, **{name: getattr(options, name) for name in names}).report
     return _deliver(report, options, folder)
 
 

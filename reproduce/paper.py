@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
+from reproduce.measurements import Metric
+
 SLC, LSI = "strongly log-concave", "LSI"
 OVERDAMPED, UNDERDAMPED = ("olmc", "orlmc", "oplmc"), ("ulmc", "urlmc", "uplmc")
 SIX = OVERDAMPED + UNDERDAMPED
@@ -15,7 +17,7 @@ CRITERIA = {"w2": "W2² ≤ ε²/α", "kl": "KL ≤ ε²", "tv": "TV ≤ ε"}
 class Bound:
     method: str
     assumption: str
-    metric: str
+    metric: Metric
     terms: tuple[str, ...]
     """Each term's powers of κ, d and 1/ε. The bound is their sum, up to logarithms."""
 
@@ -25,6 +27,10 @@ class Bound:
     def exponent(self, of: str = "epsilon") -> Fraction:
         """The largest power of "kappa", "dim" or "epsilon" in any term."""
         return max(term[("kappa", "dim", "epsilon").index(of)] for term in self._powers())
+
+    @property
+    def short_assumption(self) -> str:
+        return "LSI" if self.assumption == LSI else "SLC"
 
     def __str__(self) -> str:
         def raised(symbol: str, power: Fraction) -> str:
@@ -53,6 +59,11 @@ TABLES = {
     ),
 }
 W2_BOUNDS = {row.method: row for table in TABLES.values() for row in table if row.metric == "w2"}
+
+
+def calls_per_step(method: str) -> int:
+    """Of a built-in method, with k = ∞."""
+    return 2 if method.endswith(("rlmc", "plmc")) else 1
 
 
 def corollary_k(method: str, step_size: float, epsilon: float, dim: int, L: float) -> int:

@@ -2,13 +2,14 @@
 
 import json
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, is_dataclass
 from typing import Any
 
 import numpy as np
 
 _FORMAT, _VERSION = "plmc-numba report", 1
 
+# A line of a table, or of the JSON: for showing and storing, never for computing with.
 Row = dict[str, Any]
 
 
@@ -99,11 +100,18 @@ def plain(value: Any) -> Any:
     """As JSON holds it: lists, dictionaries, and None for NaN and infinity."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    elif is_dataclass(value):
+        value = vars(value)
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def stored(*records: Any, **more: Any) -> Row:
+    """The fields of some records side by side, as one of a report's `rows`."""
+    return more | {name: value for record in records for name, value in plain(record).items()}
 
 
 def guide(label: str, x: list[float], through: tuple[float, float], slope: float) -> Series:

@@ -11,7 +11,7 @@ import plmc_numba as plmc
 from reproduce import scheme_file
 from reproduce.cases import targets
 from reproduce.cases.targets import Spec
-from reproduce.records import Row
+from reproduce.measurements import Distance, Errors, Mixing, Refusal, Speed
 from reproduce.scheme_file import Sources
 
 _MAX_KEPT = 2.5e7
@@ -33,7 +33,7 @@ def stationary_errors(
     metrics: tuple[str, ...] = tuple(_ESTIMATORS),
     refinement: int = 16,
     sources: Sources | None = None,
-) -> Row:
+) -> Errors | Refusal:
     """`work` counts coordinates times steps, over all chains. PLMC runs at k = ∞."""
     problem, scheme = targets.build(target), scheme_file.resolve(method, sources)
     underdamped, dim = scheme.dynamics == "underdamped", problem.target.dim
@@ -42,7 +42,6 @@ def stationary_errors(
     n_chains = 32 if problem.alike else 16
     n_steps = max(math.ceil(work / (n_chains * dim)), 2 * _BURN_IN_RELAXATIONS * relaxation)
     burn_in = _BURN_IN_RELAXATIONS * relaxation
-    point: Row = {"method": method, "step_size": step_size, "relative_step": relative_step}
     try:
         run = plmc.coupled_run(
             problem.target,
@@ -57,19 +56,18 @@ def stationary_errors(
             progress=False,
             **problem.options(underdamped),
         )
-    except plmc.DivergenceError:
-        return {**point, "diverged": True}
+    except plmc.DivergenceError as error:
+        return Refusal(str(error))
     if not np.ptp(run.draws) < 1e6 * np.ptp(run.reference):
-        return {**point, "diverged": True}
-    point["calls_per_step"] = run.grad_calls.mean() / (burn_in + n_steps)
+        return Refusal("the chains ran off")
+    calls_per_step = run.grad_calls.mean() / (burn_in + n_steps)
     run = run.pooled() if problem.alike else run
-    for metric in metrics:
-        estimate = _ESTIMATORS[metric](run)
-        point[metric] = {**asdict(estimate), "resolved": estimate.resolved}
-    return point
+    estimates = {metric: _ESTIMATORS[metric](run) for metric in metrics}
+    found = {name: Distance(**asdict(e), resolved=e.resolved) for name, e in estimates.items()}
+    return Errors(method, step_size, relative_step, calls_per_step, **found)
 
 
-def mixing(rng: np.random.Generator, target: Spec, underdamped: bool) -> Row:
+def mixing(rng: np.random.Generator, target: Spec, underdamped: bool) -> Mixing:
     """The diffusion's relaxation time: half the slowest coordinate's autocorrelation time."""
     problem = targets.build(target)
     step_size = problem.step_size(0.25, underdamped)
@@ -88,16 +86,15 @@ def mixing(rng: np.random.Generator, target: Spec, underdamped: bool) -> Row:
     )
     ess = result.ess.mean() if problem.alike else result.ess.min()
     variances = result.draws.var(axis=(0, 1))
-    return {
-        "time": thin * step_size * result.draws[:, :, 0].size / ess / 2,
-        "spread": math.sqrt(variances.mean() if problem.alike else variances.sum()),
-    }
+    return Mixing(
+        time=thin * step_size * result.draws[:, :, 0].size / ess / 2,
+        spread=math.sqrt(variances.mean() if problem.alike else variances.sum()),
+    )
 
 
 def speed(
     rng: np.random.Generator, target: Spec, method: str, sources: Sources | None = None
-) -> Row:
-    """Seconds for one chain's gradient call and its share of the step, on one core."""
+) -> Speed:
     problem, scheme = targets.build(target), scheme_file.resolve(method, sources)
     underdamped = scheme.dynamics == "underdamped"
     options: dict[str, Any] = {"rng": rng, "threads": 1, "progress": False}
@@ -116,4 +113,4 @@ def speed(
     runs = [timed(n_steps) for _ in range(3)]
     copies = problem.target.dim if problem.alike else 1
     each = sorted((seconds - set_up) / calls / copies for seconds, calls in runs)
-    return {"seconds": each[1], "spread": (each[2] - each[0]) / each[1]}
+    return Speed(each[1], (each[2] - each[0]) / each[1])

@@ -1,10 +1,33 @@
 """Cases for the paper's two lemmas."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 import plmc_numba as plmc
 from reproduce.cases import targets
-from reproduce.records import Row
+
+
+@dataclass(frozen=True)
+class Perturbation:
+    beta: float
+    chance: float
+    w2_squared: float
+    error: float
+    """Of the quadrature."""
+    naive: float
+    """ν, the perturbation's variance."""
+    bound: float
+
+
+@dataclass(frozen=True)
+class GradientSum:
+    target: str
+    offset: float
+    n_steps: list[int]
+    ratio: list[float]
+    """Lemma 2's left side over its right, after each number of steps."""
+    margin: list[float]
 
 
 def _perturbed_w2_squared(atoms: np.ndarray, masses: np.ndarray, n_nodes: int) -> float:
@@ -19,18 +42,13 @@ def _perturbed_w2_squared(atoms: np.ndarray, masses: np.ndarray, n_nodes: int) -
     return float(np.trapezoid((x - matched) ** 2 * density, x))
 
 
-def perturbed_gaussian(rng: np.random.Generator, beta: float, chance: float) -> Row:
+def perturbed_gaussian(rng: np.random.Generator, beta: float, chance: float) -> Perturbation:
     """Lemma 1, for V = β with probability `chance` ≤ 1/2: a centred coin, as in PLMC."""
     atoms, masses = np.array([beta, -beta * chance / (1 - chance)]), np.array([chance, 1 - chance])
     nu, value = masses @ atoms**2, _perturbed_w2_squared(atoms, masses, 8001)
-    return {
-        "beta": beta,
-        "chance": chance,
-        "w2_squared": value,
-        "error": abs(value - _perturbed_w2_squared(atoms, masses, 4001)),
-        "naive": nu,
-        "bound": 5.5 * nu**2 + (2 * nu if 5 * beta**2 > 1 else 0),
-    }
+    error = abs(value - _perturbed_w2_squared(atoms, masses, 4001))
+    bound = 5.5 * nu**2 + (2 * nu if 5 * beta**2 > 1 else 0)
+    return Perturbation(beta, chance, value, error, nu, bound)
 
 
 def _potential(name: str, x: np.ndarray) -> np.ndarray:
@@ -40,8 +58,8 @@ def _potential(name: str, x: np.ndarray) -> np.ndarray:
     return (x**2 / 2 if name == "gaussian" else x**2 / 4 + np.logaddexp(x, -x)).sum(axis=-1)
 
 
-def gradient_sum(rng: np.random.Generator, name: str, offset: float, n_chains: int) -> Row:
-    """Lemma 2's left side over its right, along overdamped PLMC at ηL = 1/8, from mode + offset."""
+def gradient_sum(rng: np.random.Generator, name: str, offset: float, n_chains: int) -> GradientSum:
+    """Along overdamped PLMC at ηL = 1/8, from mode + offset."""
     target = targets.build({"name": name, "dim": 16, "kappa": 1}).target
     start, eta = getattr(target, "mode", np.zeros(target.dim)) + offset, 1 / (8 * target.L)
     lengths = 2 ** np.arange(1, 11)
@@ -54,5 +72,5 @@ def gradient_sum(rng: np.random.Generator, name: str, offset: float, n_chains: i
     right = drop / eta + target.L * target.dim * lengths
     ratio = left.mean(axis=0) / right.mean(axis=0)
     margin = 1.96 * (left - ratio * right).std(axis=0, ddof=1) / np.abs(right.mean(axis=0))
-    errors = {"ratio": ratio, "margin": margin / np.sqrt(n_chains)}
-    return {"target": name, "offset": offset, "n_steps": lengths, **errors}
+    margin /= np.sqrt(n_chains)
+    return GradientSum(name, offset, lengths.tolist(), ratio.tolist(), margin.tolist())

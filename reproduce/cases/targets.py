@@ -10,6 +10,7 @@ import plmc_numba as plmc
 
 Spec = dict[str, Any]
 NAMES = ("gaussian", "logcosh", "rippled", "mixture", "logistic")
+PRODUCTS = ("logcosh", "rippled", "mixture")
 REGRESSIONS = {"logistic": plmc.LogisticRegression, "probit": plmc.ProbitRegression}
 
 # Copies of a one-dimensional target run side by side, which fills the vector lanes.
@@ -71,20 +72,38 @@ def describe(
     if name == "gaussian":
         if dim == 1 and kappa not in (None, 1):
             raise ValueError("in one dimension the condition number is 1: drop --kappa")
-        return {"name": name, "dim": dim or DIM, "kappa": 1.0 if dim == 1 else kappa or KAPPA}
+        return gaussian_spec(dim or DIM, 1.0 if dim == 1 else kappa or KAPPA)
     return {"name": name, "omega": omega or 2.0} if name == "rippled" else {"name": name}
 
 
-def build(spec: Spec) -> Problem:
+def gaussian_spec(dim: int = DIM, kappa: float = KAPPA) -> Spec:
+    return {"name": "gaussian", "dim": dim, "kappa": float(kappa)}
+
+
+def is_underdamped(method: str) -> bool:
+    return plmc.METHODS[method].dynamics == "underdamped"
+
+
+def solvable(spec: Spec) -> Any:
+    """The target whose exact laws are wanted: a Gaussian, or one coordinate of a product."""
+    return build(spec, copies=1).target
+
+
+def w2_unit(spec: Spec) -> float:
+    """1/√α, since the tables ask for W2 ≤ ε/√α."""
+    return math.sqrt(2) if spec["name"] in ("logcosh", "rippled") else 1.0
+
+
+def build(spec: Spec, copies: int = _COPIES) -> Problem:
     match spec["name"]:
         case "gaussian":
             return Problem(gaussian(spec["dim"], spec["kappa"]), spec["kappa"], 1.0)
         case "logcosh":
-            return Problem(plmc.LogCosh(_COPIES), 1.5, 1.0, alike=True)
+            return Problem(plmc.LogCosh(copies), 1.5, 1.0, alike=True)
         case "rippled":
-            return Problem(plmc.Rippled(spec["omega"], _COPIES), 1.5, 1.0, alike=True)
+            return Problem(plmc.Rippled(spec["omega"], copies), 1.5, 1.0, alike=True)
         case "mixture":
-            return Problem(plmc.GaussianMixture(1.5, _COPIES), 1.25, 0.2, alike=True)
+            return Problem(plmc.GaussianMixture(1.5, copies), 1.25, 0.2, alike=True)
         case "logistic":
             X, y = breast_cancer()
             target = plmc.LogisticRegression(X, y)

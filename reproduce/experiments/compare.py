@@ -2,22 +2,46 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import plmc_numba as plmc
 from reproduce import fitting, scheme_file
-from reproduce.cases import gaussian, targets
+from reproduce.cases import targets
 from reproduce.cases.targets import Spec
 from reproduce.experiments import coupled_ladder, exact_ladder
 from reproduce.experiments.coupled_ladder import Ladder
-from reproduce.records import Panel, Report, Row, Series, Table
+from reproduce.fitting import Fit
+from reproduce.measurements import Refusal, Speed
+from reproduce.records import Panel, Report, Row, Series, Table, stored
 from reproduce.scheme_file import Sources
 from reproduce.sweep.runner import Sweep
 
-_ROUNDING = 1e-12
 # A scheme whose error falls more slowly than this power of the step is heading for another law.
 _LEAST_ORDER = 0.3
 NO_BIAS, NOT_CONVERGING = "no bias", "not converging"
+
+
+@dataclass(frozen=True)
+class Entry:
+    method: str
+    remark: str
+    calls: float | None = None
+    step_size: float | None = None
+    weak_order: Fit | None = None
+    strong_order: Fit | None = None
+
+
+class _Measured(NamedTuple):
+    entries: list[Entry]
+    series: list[Series]
+    points: list[Row]
+
+
+class Ranking(NamedTuple):
+    entries: list[Entry]
+    report: Report
 
 
 def _stalls(ladder: Ladder) -> bool:
@@ -28,73 +52,92 @@ def _stalls(ladder: Ladder) -> bool:
     return order is not None and order.value < _LEAST_ORDER
 
 
-def _measured_row(ladder: Ladder, epsilon: float, is_own: bool, unbiased: bool) -> Row:
-    row: Row = {"method": ladder.method, "calls": None}
+def _measured_entry(ladder: Ladder, epsilon: float, is_own: bool, unbiased: bool) -> Entry:
     if is_own and _stalls(ladder):
-        stuck = f": W2 stays near {ladder.points[-1]['w2']['value']:.2g}" if ladder.points else ""
-        return {**row, "remark": NOT_CONVERGING + stuck}
-    step = ladder.step_for(epsilon)
-    row |= fitting.columns("weak order", None if unbiased else fitting.order(ladder.points, "w2"))
-    row |= fitting.columns("strong order", fitting.order(ladder.points, "strong"))
+        stuck = f": W2 stays near {ladder.points[-1]['w2'].value:.2g}" if ladder.points else ""
+        return Entry(ladder.method, NOT_CONVERGING + stuck)
+    weak = None if unbiased else fitting.order(ladder.points, "w2")
+    orders, step = (weak, fitting.order(ladder.points, "strong")), ladder.step_for(epsilon)
     if step is None:
-        return {**row, "remark": "unresolved: ε is below the noise"}
+        return Entry(ladder.method, "unresolved: ε is below the noise", None, None, *orders)
     remark = step[1] if fitting.resolved(ladder.points, "w2") else f"no bias resolved; {step[1]}"
-    found = {"η": step[0], "calls": ladder.calls(step[0], epsilon)}
-    return {**row, **found, "remark": NO_BIAS if unbiased else remark}
+    calls = ladder.calls(step[0], epsilon)
+    return Entry(ladder.method, NO_BIAS if unbiased else remark, calls, step[0], *orders)
 
 
 def _without_bias(sweep: Sweep, target: Spec, methods: Sequence[str]) -> set[str]:
     known = [m for m in methods if m in plmc.METHODS and target["name"] == "gaussian"]
-    errors = sweep.map(gaussian.stationary_error, [{"method": m, "step_size": 0.2} for m in known])
-    return {m for m, error in zip(known, errors, strict=True) if error["w2"] < _ROUNDING}
+    return {m for m, found in exact_ladder.finest_steps(sweep, target, known).items() if not found}
 
 
 def _by_exact_laws(
     sweep: Sweep, target: Spec, methods: Sequence[str], epsilon: float
-) -> tuple[list[Row], list[Series], list[Row]]:
-    nearby = (epsilon * 10.0**n for n in ((-1,) if sweep.quick else (1, -1, -2, -3)))
-    epsilons = sorted({epsilon, *(e for e in nearby if 1e-9 <= e <= 0.1)}, reverse=True)
-    found = exact_ladder.measure(
-        sweep, [(m, "w2") for m in methods], epsilons, target["dim"], target["kappa"]
+) -> _Measured | None:
+    """None if some method's law cannot be resolved at ε."""
+    on_gaussian, unit = target["name"] == "gaussian", targets.w2_unit(target)
+    if any(
+        isinstance(f, Refusal) for f in exact_ladder.finest_steps(sweep, target, methods).values()
+    ):
+        return None
+    decades = (1, -1, -2, -3) if not sweep.quick else (-1,) if on_gaussian else ()
+    nearby = (
+        e for n in decades if (1e-9 if on_gaussian else 1e-7) <= (e := epsilon * 10.0**n) <= 0.1
     )
-    unbiased, rows, series = _without_bias(sweep, target, methods), [], []
-    for (method, _), points in found.items():
-        point = points[epsilons.index(epsilon)]
-        free = [p for p in points if p["limited_by"] == "bias" and p["n_steps"]]
-        order = fitting.exponent(free).reciprocal() if len(free) > 1 else None
-        remark = "upper bound" if point["limited_by"] == "range" else "exact"
-        row = {"method": method, "calls": point["grad_calls"], "η": point["step_size"]}
-        row |= fitting.columns("weak order", None if method in unbiased else order)
-        rows.append({**row, "remark": NO_BIAS if method in unbiased else remark})
-        series.append(Series(method, [p["grad_calls"] for p in points], epsilons, method=method))
-    return rows, series, [{"method": m, **p} for (m, _), points in found.items() for p in points]
+    errors = sorted({epsilon, *nearby}, reverse=True)
+    found = exact_ladder.measure(
+        sweep, target, [(m, "w2") for m in methods], [e / unit for e in errors]
+    )
+    if any(epsilon / unit in ladder.refusals for ladder in found.values()):
+        return None
+    strong = {} if on_gaussian else coupled_ladder.strong_errors(sweep, target, methods)
+    unbiased, measured = _without_bias(sweep, target, methods), _Measured([], [], [])
+    for (method, _), ladder in found.items():
+        (run,) = (run for run in ladder.runs if run.epsilon == epsilon / unit)
+        remark = "upper bound" if run.limited_by == "range" else "exact"
+        remark = NO_BIAS if method in unbiased else remark
+        orders = fitting.order(ladder.finest, "w2"), fitting.order(strong.get(method, []), "strong")
+        measured.entries.append(Entry(method, remark, run.grad_calls, run.step_size, *orders))
+        runs = [replace(run, epsilon=run.epsilon * unit) for run in ladder.runs]
+        calls, reached = [run.grad_calls for run in runs], [run.epsilon for run in runs]
+        measured.series.append(Series(method, calls, reached, method=method))
+        measured.points.extend(stored(p, method=method) for p in (*runs, *strong.get(method, [])))
+    return measured
 
 
 def _by_coupled_runs(
     sweep: Sweep, target: Spec, methods: Sequence[str], own: dict[str, Sources], epsilon: float
-) -> tuple[list[Row], list[Series], list[Row]]:
+) -> _Measured:
     changes = {"metrics": ("w2", "strong")} if own and target["name"] == "logistic" else {}
     ladders = coupled_ladder.measure(sweep, target, methods, own, **changes)
     unbiased = _without_bias(sweep, target, methods)
-    rows = [_measured_row(ladders[m], epsilon, m in own, m in unbiased) for m in methods]
+    entries = [_measured_entry(ladders[m], epsilon, m in own, m in unbiased) for m in methods]
     series = [ladder.cost_series() for ladder in ladders.values() if ladder.points]
-    return rows, series, coupled_ladder.all_points(ladders)
+    return _Measured(entries, series, coupled_ladder.all_points(ladders))
 
 
-def _ranked(rows: list[Row], speeds: dict[str, Row]) -> list[Row]:
-    for row in rows:
-        calls = row["calls"]
-        row["seconds"] = None if calls is None else calls * speeds[row["method"]]["seconds"]
-    for cost in ("seconds", "calls"):
-        rows = sorted(rows, key=lambda row: math.inf if row[cost] is None else row[cost])
-        for place, row in enumerate(rows, 1):
-            row[f"rank by {cost}"] = None if row[cost] is None else place
-    first = ("method", "rank by calls", "calls", "rank by seconds", "seconds", "η")
-    middle = [key for key in dict.fromkeys(k for row in rows for k in row) if key != "remark"]
-    return [{key: row.get(key) for key in (*first, *middle, "remark")} for row in rows]
+def _ranked(entries: list[Entry], speeds: dict[str, Speed], with_strong: bool) -> list[Row]:
+    def seconds(entry: Entry) -> float | None:
+        return None if entry.calls is None else entry.calls * speeds[entry.method].seconds
+
+    by_time = sorted(entries, key=lambda e: math.inf if e.calls is None else seconds(e) or 0.0)
+    by_calls = sorted(by_time, key=lambda e: math.inf if e.calls is None else e.calls)
+    return [
+        {
+            "method": entry.method,
+            "rank by calls": None if entry.calls is None else place,
+            "calls": entry.calls,
+            "rank by seconds": None if entry.calls is None else by_time.index(entry) + 1,
+            "seconds": seconds(entry),
+            "η": entry.step_size,
+            **fitting.columns("weak order", entry.weak_order),
+            **(fitting.columns("strong order", entry.strong_order) if with_strong else {}),
+            "remark": entry.remark,
+        }
+        for place, entry in enumerate(by_calls, 1)
+    ]
 
 
-def run(
+def rank(
     sweep: Sweep,
     methods: Sequence[str] | None = None,
     scheme: Sequence[Path] | None = None,
@@ -103,7 +146,7 @@ def run(
     dim: int | None = None,
     kappa: float | None = None,
     omega: float | None = None,
-) -> Report:
+) -> Ranking:
     if dim not in (None, 1) and target not in ("gaussian", "logistic"):
         raise ValueError(f"compare measures one coordinate of {target}: drop --dim")
     spec, own = targets.describe(target, dim, kappa, omega), dict[str, Sources]()
@@ -120,21 +163,21 @@ def run(
         "Seconds are for one chain among 64 on one core, and vary from run to run. Orders "
         "are in η, with 95% intervals; the weak order is that of W2."
     ]
-    if target == "gaussian" and not own:
-        rows, series, points = _by_exact_laws(sweep, spec, chosen, epsilon)
-    else:
-        rows, series, points = _by_coupled_runs(sweep, spec, chosen, own, epsilon)
+    solvable = not own and target != "logistic"
+    measured = _by_exact_laws(sweep, spec, chosen, epsilon) if solvable else None
+    if measured is None:
+        measured = _by_coupled_runs(sweep, spec, chosen, own, epsilon)
         notes.append(
-            coupled_ladder.COST_NOTE.replace("Off Gaussians, calls", "Calls")
-            + " W2 is that of the marginals, a lower bound beyond one dimension."
+            f"{coupled_ladder.COST_NOTE} W2 is that of the marginals, a lower bound beyond one "
+            "dimension."
         )
     speeds = coupled_ladder.seconds_per_call(sweep, spec, chosen, own)
-    ranking = _ranked(rows, speeds)
+    ranking = _ranked(measured.entries, speeds, with_strong=bool(own) or target != "gaussian")
     settings = {**spec, "epsilon": epsilon, "seed": sweep.seed, "seconds_per_call": speeds}
-    return Report(
+    report = Report(
         f"compare-{target}",
         f"Methods on the {target} target",
-        {**settings, "points": points},
+        {**settings, "points": measured.points},
         ranking,
         [
             Table(
@@ -144,7 +187,8 @@ def run(
                 literal=bool(own),
             )
         ],
-        [Panel(target, "gradient calls", "W2", series)],
+        [Panel(target, "gradient calls", "W2", measured.series)],
         caption="W2 against the gradient calls that reach it. Bands are 95% intervals; open "
         "triangles are upper limits of unresolved points.",
     )
+    return Ranking(measured.entries, report)

@@ -9,12 +9,13 @@ import plmc_numba as plmc
 from reproduce import fitting
 from reproduce.cases import coupled
 from reproduce.cases.targets import Spec
-from reproduce.records import Row, Series
+from reproduce.measurements import Errors, Metric, Mixing, Speed
+from reproduce.records import Row, Series, stored
 from reproduce.scheme_file import Sources, resolve
 from reproduce.sweep.runner import Sweep
 
 COST_NOTE = (
-    "Off Gaussians, calls are estimates: calls a step × τ log(W₀/ε)/η, where η is the measured "
+    "Calls are estimates: calls a step × τ log(W₀/ε)/η, where η is the measured "
     "step whose stationary error is ε, τ the diffusion's measured relaxation time, and W₀ the "
     "target's root mean square radius. PLMC runs at k = ∞."
 )
@@ -38,8 +39,10 @@ def relative_steps(target: Spec, scheme: plmc.Scheme, quick: bool) -> list[float
     return [round(first * 2 ** (-halvings * n), 4) for n in range(count)]
 
 
-def case(sweep: Sweep, target: Spec, method: str, relative_step: float, **changes: Any) -> Row:
-    settings: Row = {"work": 2e5 if sweep.quick else 2.4e7}
+def case(
+    sweep: Sweep, target: Spec, method: str, relative_step: float, **changes: Any
+) -> dict[str, Any]:
+    settings: dict[str, Any] = {"work": 2e5 if sweep.quick else 2.4e7}
     if target["name"] in _REGRESSIONS:
         work = (1e3 if sweep.quick else 1e5) * (target["X"].shape[1] if "X" in target else 30)
         settings = {
@@ -56,48 +59,48 @@ def case(sweep: Sweep, target: Spec, method: str, relative_step: float, **change
     }
 
 
+def error_series(
+    points: Sequence[Errors], metric: Metric, x: list[float], label: str = "", kind: str = "data"
+) -> Series:
+    """An unresolved point is drawn at its upper limit."""
+    method, found = points[0].method, [point[metric] for point in points]
+    shown = [d.value if d.resolved else max(d.high, d.floor) for d in found]
+    low, high = [d.low for d in found], [d.high for d in found]
+    return Series(label or method, x, shown, low, high, [d.resolved for d in found], method, kind)
+
+
 class Ladder(NamedTuple):
     method: str
-    points: list[Row]
+    points: list[Errors]
     """From the largest step down, without those that diverged."""
-    mixing: Row
+    mixing: Mixing
 
     def calls(self, step_size: float, epsilon: float) -> float:
-        relaxations = max(math.log(self.mixing["spread"] / epsilon), 1.0)
-        return self.points[-1]["calls_per_step"] * self.mixing["time"] * relaxations / step_size
+        relaxations = max(math.log(self.mixing.spread / epsilon), 1.0)
+        return self.points[-1].calls_per_step * self.mixing.time * relaxations / step_size
 
-    def step_for(self, epsilon: float, metric: str = "w2") -> tuple[float, str] | None:
+    def step_for(self, epsilon: float, metric: Metric = "w2") -> tuple[float, str] | None:
         """The largest step whose error is within ε, and how that is known."""
         found = fitting.resolved(self.points, metric)
         for fine, coarse in pairwise(found):
-            low, high = fine[metric]["value"], coarse[metric]["value"]
+            low, high = fine[metric].value, coarse[metric].value
             if low <= epsilon < high:
                 share = math.log(epsilon / low) / math.log(high / low)
-                step = fine["step_size"] ** (1 - share) * coarse["step_size"] ** share
-                return step, "interpolated"
-        safe = [p["step_size"] for p in self.points if p[metric]["high"] <= epsilon]
+                return fine.step_size ** (1 - share) * coarse.step_size**share, "interpolated"
+        safe = [p.step_size for p in self.points if p[metric].high <= epsilon]
         if safe:
             return max(safe), "upper bound"
         order = fitting.order(self.points, metric)
         if order is None or order.low <= 0:
             return None
-        shrink = (epsilon / found[0][metric]["value"]) ** (1 / order.value)
-        return found[0]["step_size"] * shrink, "extrapolated"
-
-    def error_series(
-        self, metric: str, x: list[float], label: str = "", kind: str = "data"
-    ) -> Series:
-        found = [point[metric] for point in self.points]
-        shown = [e["value"] if e["resolved"] else max(e["high"], e["floor"]) for e in found]
-        low, high = [e["low"] for e in found], [e["high"] for e in found]
-        resolved = [e["resolved"] for e in found]
-        return Series(label or self.method, x, shown, low, high, resolved, self.method, kind)
+        shrink = (epsilon / found[0][metric].value) ** (1 / order.value)
+        return found[0].step_size * shrink, "extrapolated"
 
     def cost_series(self, per_call: float = 1.0) -> Series:
         """W2 against the calls that reach it, or against seconds if `per_call` is their price."""
-        errors = self.error_series("w2", []).y
-        calls = (self.calls(p["step_size"], e) for p, e in zip(self.points, errors, strict=True))
-        return self.error_series("w2", [per_call * count for count in calls])
+        errors = error_series(self.points, "w2", []).y
+        calls = (self.calls(p.step_size, e) for p, e in zip(self.points, errors, strict=True))
+        return error_series(self.points, "w2", [per_call * count for count in calls])
 
 
 def measure(
@@ -120,17 +123,37 @@ def measure(
         coupled.mixing, [{"target": target, "underdamped": underdamped[m]} for m in methods]
     )
     return {
-        method: Ladder(method, [p for p in points[method] if not p.get("diverged")], times)
+        method: Ladder(method, [p for p in points[method] if isinstance(p, Errors)], times)
         for method, times in zip(methods, mixing, strict=True)
+    }
+
+
+def strong_errors(sweep: Sweep, target: Spec, methods: Sequence[str]) -> dict[str, list[Errors]]:
+    """A strong error is far above the noise, so short runs reach far smaller steps than in W2."""
+    steps = (0.3, 0.2, 0.14) if sweep.quick else [0.2 / 2**halvings for halvings in range(6)]
+    settings = {
+        method: [
+            case(sweep, target, method, step, metrics=("strong",), work=2e4 if sweep.quick else 2e6)
+            for step in steps
+        ]
+        for method in methods
+    }
+    found = sweep.groups(coupled.stationary_errors, settings)
+    # Nearer to its floor, an error is inflated by over 1% by the reference's own.
+    return {
+        method: [
+            p for p in points if isinstance(p, Errors) and p["strong"].value > 3 * p["strong"].floor
+        ]
+        for method, points in found.items()
     }
 
 
 def seconds_per_call(
     sweep: Sweep, target: Spec, methods: Sequence[str], own: dict[str, Sources] | None = None
-) -> dict[str, Row]:
+) -> dict[str, Speed]:
     settings = [{"target": target, "method": m, "sources": (own or {}).get(m)} for m in methods]
     return dict(zip(methods, sweep.map(coupled.speed, settings, timed=True), strict=True))
 
 
 def all_points(ladders: dict[str, Ladder]) -> list[Row]:
-    return [{**point, **ladder.mixing} for ladder in ladders.values() for point in ladder.points]
+    return [stored(point, ladder.mixing) for ladder in ladders.values() for point in ladder.points]

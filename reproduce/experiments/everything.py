@@ -14,6 +14,7 @@ from reproduce.experiments import (
     schedules,
     strong,
     tables,
+    worst,
 )
 from reproduce.records import Report
 from reproduce.sweep.runner import Sweep
@@ -28,6 +29,7 @@ WITH_FIGURES: dict[str, Experiment] = {
     "schedules": schedules.run,
     "lemmas": lemmas.run,
     "rippled": rippled.run,
+    "worst": worst.run,
     "logistic": logistic.run,
     "rivals": rivals.run,
 }

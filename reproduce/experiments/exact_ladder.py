@@ -1,36 +1,71 @@
-"""Gradient calls over a range of ε on a Gaussian: shared by several experiments."""
+"""From exact laws: gradient calls over a range of ε, and errors at the finest steps."""
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
-from reproduce.cases import gaussian
-from reproduce.cases.targets import DIM, KAPPA
-from reproduce.records import Row, Series
+from reproduce import fitting
+from reproduce.cases import exact
+from reproduce.cases.targets import Spec
+from reproduce.fitting import Fit
+from reproduce.measurements import Errors, Metric, Refusal, Run
+from reproduce.records import Series
 from reproduce.sweep.runner import Sweep
 
 
-def default_epsilons(sweep: Sweep) -> tuple[float, ...]:
-    return (1e-1, 1e-4, 1e-6) if sweep.quick else (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
+def default_epsilons(sweep: Sweep, target: Spec) -> tuple[float, ...]:
+    if not sweep.quick:
+        return (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
+    return (1e-1, 1e-4, 1e-6) if target["name"] == "gaussian" else (1e-5,)
+
+
+class Ladder(NamedTuple):
+    """One method in one metric."""
+
+    runs: list[Run]
+    """From the largest ε down, without those that were refused."""
+    refusals: dict[float, Refusal]
+    """By ε."""
+    finest: list[Errors]
+    """What the exponent is fitted to."""
+    exponent: Fit | None
+
+    def series(self, method: str) -> Series:
+        epsilons, calls = [r.epsilon for r in self.runs], [r.grad_calls for r in self.runs]
+        return Series(method, epsilons, calls, method=method)
+
+
+def finest_steps(
+    sweep: Sweep, target: Spec, methods: Iterable[str]
+) -> dict[str, list[Errors] | Refusal]:
+    settings = {method: [{"target": target, "method": method}] for method in methods}
+    found = sweep.groups(exact.finest_steps, settings, spread=target["name"] != "gaussian")
+    return {method: steps for method, (steps,) in found.items()}
 
 
 def measure(
     sweep: Sweep,
-    rows: Iterable[tuple[str, str]],
+    target: Spec,
+    rows: Iterable[tuple[str, Metric]],
     epsilons: Sequence[float] | None = None,
-    dim: int = DIM,
-    kappa: float = KAPPA,
-) -> dict[tuple[str, str], list[Row]]:
-    """The cheapest runs for each (method, metric)."""
-    common = {"dim": dim, "kappa": float(kappa)}
+) -> dict[tuple[str, Metric], Ladder]:
+    """For each (method, metric). W2 is within ε/√α, as in the paper's tables."""
+    epsilons = epsilons or default_epsilons(sweep, target)
     settings = {
         (method, metric): [
-            {"method": method, "metric": metric, "epsilon": epsilon, **common}
-            for epsilon in epsilons or default_epsilons(sweep)
+            {"target": target, "method": method, "metric": metric, "epsilon": epsilon}
+            for epsilon in epsilons
         ]
         for method, metric in rows
     }
-    return sweep.groups(gaussian.cheapest, settings)
-
-
-def series(method: str, points: list[Row]) -> Series:
-    epsilons, calls = [p["epsilon"] for p in points], [p["grad_calls"] for p in points]
-    return Series(method, epsilons, calls, method=method)
+    finest, ladders = finest_steps(sweep, target, (method for method, _ in settings)), {}
+    searches = sweep.groups(exact.cheapest, settings, spread=target["name"] != "gaussian")
+    for (method, metric), found in searches.items():
+        steps = finest[method]
+        steps = [] if isinstance(steps, Refusal) else steps
+        ladders[method, metric] = Ladder(
+            [run for run in found if isinstance(run, Run)],
+            {e: no for e, no in zip(epsilons, found, strict=True) if isinstance(no, Refusal)},
+            steps,
+            fitting.exponent(steps, metric),
+        )
+    return ladders

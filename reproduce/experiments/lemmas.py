@@ -4,7 +4,7 @@ import numpy as np
 
 from reproduce.cases import lemmas
 from reproduce.fitting import Fit
-from reproduce.records import Claim, Panel, Report, Row, Series, Table
+from reproduce.records import Claim, Panel, Report, Row, Series, Table, stored
 from reproduce.sweep.runner import Sweep
 
 _CHANCES = (0.5, 0.1, 0.001)
@@ -27,28 +27,25 @@ def _lemma_1(sweep: Sweep) -> tuple[list[Row], Table, Panel, Claim]:
     shown = [
         {
             "P(V = β)": chance,
-            "W2²/bound, most": max(p["w2_squared"] / p["bound"] for p in points),
-            "W2²/ν at the least β": points[0]["w2_squared"] / points[0]["naive"],
-            "bound beats ν up to β": max(p["beta"] for p in points if p["bound"] < p["naive"]),
-            "relative quadrature error": max(p["error"] / p["w2_squared"] for p in points),
+            "W2²/bound, most": max(p.w2_squared / p.bound for p in points),
+            "W2²/ν at the least β": points[0].w2_squared / points[0].naive,
+            "bound beats ν up to β": max(p.beta for p in points if p.bound < p.naive),
+            "relative quadrature error": max(p.error / p.w2_squared for p in points),
         }
         for chance, points in found.items()
     ]
     series = [
-        Series(label, betas, [p[key] for p in found[0.1]], kind=kind)
-        for label, key, kind in (
-            ("W2² by quadrature", "w2_squared", "data"),
-            ("Lemma 1's bound", "bound", "secondary"),
-            ("naive ν", "naive", "secondary"),
-        )
+        Series("W2² by quadrature", betas, [p.w2_squared for p in found[0.1]]),
+        Series("Lemma 1's bound", betas, [p.bound for p in found[0.1]], kind="secondary"),
+        Series("naive ν", betas, [p.naive for p in found[0.1]], kind="secondary"),
     ]
-    worst = max(row["W2²/bound, most"] for row in shown)
+    worst = max(p.w2_squared / p.bound for points in found.values() for p in points)
     claim = Claim(
         "Lemma 1: W2²(Z, Z + V) ≤ 5.5ν² + 2ν·1(5β² > 1)",
         f"at most {worst:.2f} of the bound, for centred coins",
         "holds" if worst <= 1 else "fails",
     )
-    rows = [point for points in found.values() for point in points]
+    rows = [stored(point) for points in found.values() for point in points]
     return (
         rows,
         Table("Lemma 1", shown),
@@ -63,29 +60,29 @@ def _lemma_2(sweep: Sweep) -> tuple[list[Row], Table, Panel, Claim]:
     runs = sweep.map(lemmas.gradient_sum, settings)
     shown, series = [], []
     for found in runs:
-        ratio, margin = np.array(found["ratio"]), np.array(found["margin"])
+        ratio, margin = np.array(found.ratio), np.array(found.margin)
         shown.append(
             {
-                "target": found["target"],
-                "start − mode": found["offset"],
+                "target": found.target,
+                "start − mode": found.offset,
                 "ratio, most": ratio.max(),
                 "± most": margin[ratio.argmax()],
                 "ratio at N=1024": ratio[-1],
                 "± at N=1024": margin[-1],
             }
         )
-        if found["offset"]:
+        if found.offset:
             band = ((ratio - margin).tolist(), (ratio + margin).tolist())
-            series.append(Series(found["target"], found["n_steps"], ratio.tolist(), *band))
-    worst = max(shown, key=lambda row: row["ratio, most"])
+            series.append(Series(found.target, [*found.n_steps], found.ratio, *band))
+    worst = max(Fit(*pair) for run in runs for pair in zip(run.ratio, run.margin, strict=True))
     claim = Claim(
         "Lemma 2: Σ E‖∇f‖² ≤ C (ΔE f/η + LdN)",
-        f"C = {Fit(worst['ratio, most'], worst['± most'])} suffices on three targets",
-        "holds" if 0 < worst["ratio, most"] <= _CONSTANT else "needs a large constant",
+        f"C = {worst} suffices on three targets",
+        "holds" if 0 < worst.value <= _CONSTANT else "needs a large constant",
     )
     table = Table("Lemma 2: left side over right, at ηL = 1/8", shown)
     return (
-        runs,
+        [stored(run) for run in runs],
         table,
         Panel(
             "Lemma 2, from a far start", "steps N", "left side / right side", series, log_y=False

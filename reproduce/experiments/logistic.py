@@ -18,15 +18,15 @@ def error_against_cost(sweep: Sweep, target: Spec, name: str, title: str) -> Rep
             shown.append(
                 {
                     "method": method,
-                    "η": point["step_size"],
-                    "W2": error["value"] if error["resolved"] else "unresolved",
-                    **{key: error[key] for key in ("low", "high", "floor")},
+                    "η": point.step_size,
+                    "W2": error.value if error.resolved else "unresolved",
+                    **{"low": error.low, "high": error.high, "floor": error.floor},
                     "calls": calls,
-                    "seconds": calls * speeds[method]["seconds"],
+                    "seconds": calls * speeds[method].seconds,
                 }
             )
     by_calls = [ladder.cost_series() for ladder in ladders.values()]
-    by_time = [ladder.cost_series(speeds[method]["seconds"]) for method, ladder in ladders.items()]
+    by_time = [ladder.cost_series(speeds[method].seconds) for method, ladder in ladders.items()]
     notes = [
         "W2 is that of the marginals, a lower bound; cost is for one chain on one core. Steps at "
         "which a chain diverged are left out.",
@@ -55,14 +55,15 @@ def run(sweep: Sweep) -> Report:
         X, y = breast_cancer()
         target = {"name": "data", "link": "logistic", "X": X, "y": y, "prior_scale": 1.0}
     report = error_against_cost(sweep, target, "logistic", title)
+    ladders = coupled_ladder.measure(sweep, target, paper.SIX)
     for poisson, rival in (("oplmc", "orlmc"), ("uplmc", "urlmc")):
         ours, theirs = (
-            {p["step_size"]: p["w2"] for p in report.rows if p["method"] == method}
+            {point.step_size: point["w2"] for point in ladders[method].points}
             for method in (poisson, rival)
         )
         steps = ours.keys() & theirs.keys()
         wins, losses = (
-            sum(a[step]["high"] < b[step]["low"] for step in steps)
+            sum(a[step].high < b[step].low for step in steps)
             for a, b in ((ours, theirs), (theirs, ours))
         )
         report.claims.append(

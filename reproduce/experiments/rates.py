@@ -1,61 +1,91 @@
-"""Gradient calls against ε for the six methods, with the paper's slopes as guides."""
+"""Gradient calls against ε for the six methods, on a Gaussian and on log-cosh."""
 
 from reproduce import fitting, paper
-from reproduce.experiments import coupled_ladder, exact_ladder
-from reproduce.records import Claim, Panel, Report, Row, Table, guide
+from reproduce.cases import targets
+from reproduce.experiments import exact_ladder
+from reproduce.experiments.exact_ladder import Ladder
+from reproduce.records import Claim, Panel, Report, Row, Table, guide, stored
 from reproduce.sweep.runner import Sweep
+
+_TARGETS = {"Gaussian": targets.gaussian_spec(), "log-cosh": {"name": "logcosh"}}
+
+
+def _panel(title: str, ladders: dict[str, Ladder], methods: tuple[str, ...]) -> Panel:
+    series = [ladders[method].series(method) for method in methods]
+    # The guides start above the data, so that none seems to be a fit to it.
+    anchor = (series[0].x[0], 10 * max(each.y[0] for each in series))
+    for power in (paper.W2_BOUNDS[method].exponent() for method in methods):
+        series.append(guide(f"ε^(−{power})", series[0].x, anchor, -float(power)))
+    return Panel(title, "accuracy ε in W2", "gradient calls", series)
+
+
+def _against_rlmc(poisson: str, ladders: dict[str, Ladder], where: str) -> Claim:
+    randomized = poisson.replace("plmc", "rlmc")
+    theirs = {run.epsilon: run.grad_calls for run in ladders[randomized].runs if run.is_free}
+    ratios = {
+        run.epsilon: run.grad_calls / theirs[run.epsilon]
+        for run in ladders[poisson].runs
+        # Below ten steps, rounding up decides the ratio.
+        if run.is_free and run.epsilon in theirs and run.n_steps >= 10
+    }
+    ends = dict.fromkeys((max(ratios), fine := min(ratios)))
+    return Claim(
+        f"{poisson} needs fewer calls than {randomized} on {where}",
+        ", and ".join(f"{ratios[e]:.2f} times its calls at ε = {e:g}" for e in ends),
+        "holds" if ratios[fine] < 0.9 else "loses" if ratios[fine] > 1.1 else "tie",
+    )
 
 
 def run(sweep: Sweep) -> Report:
-    exact = exact_ladder.measure(sweep, [(method, "w2") for method in paper.SIX])
-    ladders = coupled_ladder.measure(sweep, {"name": "logcosh"}, paper.SIX)
-
-    panels = []
-    for title, methods in (("Overdamped", paper.OVERDAMPED), ("Underdamped", paper.UNDERDAMPED)):
-        series = [exact_ladder.series(method, exact[method, "w2"]) for method in methods]
-        anchor = (series[0].x[0], 3 * series[0].y[0])
-        for power in (paper.W2_BOUNDS[method].exponent() for method in methods):
-            series.append(guide(f"ε^(−{power})", series[0].x, anchor, -float(power)))
-        panels.append(Panel(f"{title}, Gaussian", "W2 error ε", "gradient calls", series))
-
+    found = {}
+    for name, spec in _TARGETS.items():
+        ladders = exact_ladder.measure(sweep, spec, [(method, "w2") for method in paper.SIX])
+        found[name] = {method: ladder for (method, _), ladder in ladders.items()}
+    panels = [
+        _panel(f"{dynamics}, {name}", found[name], methods)
+        for dynamics, methods in (
+            ("Overdamped", paper.OVERDAMPED),
+            ("Underdamped", paper.UNDERDAMPED),
+        )
+        for name in _TARGETS
+    ]
     shown: list[Row] = []
     for method in paper.SIX:
-        order = fitting.order(ladders[method].points, "w2")
+        on_gaussian, on_logcosh = (found[name][method] for name in _TARGETS)
+        last = on_logcosh.runs[-1]
         shown.append(
             {
                 "method": method,
                 "paper's exponent": str(paper.W2_BOUNDS[method].exponent()),
-                **fitting.columns("Gaussian", fitting.exponent(exact[method, "w2"])),
-                **fitting.columns("log-cosh", order and order.reciprocal()),
-                "calls at ε=1e-6": exact[method, "w2"][-1]["grad_calls"],
+                **fitting.columns("Gaussian", on_gaussian.exponent),
+                "calls at ε=1e-6": on_gaussian.runs[-1].grad_calls,
+                **fitting.columns("log-cosh", on_logcosh.exponent),
+                f"calls there at ε={last.epsilon:g}": last.grad_calls,
             }
         )
-    claims = []
-    for poisson, randomized in (("oplmc", "orlmc"), ("uplmc", "urlmc")):
-        ratios = {
-            ours["epsilon"]: ours["grad_calls"] / theirs["grad_calls"]
-            for ours, theirs in zip(exact[poisson, "w2"], exact[randomized, "w2"], strict=True)
-            if ours["limited_by"] == theirs["limited_by"] == "bias"
-        }
-        coarse, fine = max(ratios), min(ratios)
-        verdict = "holds" if ratios[fine] < 0.9 else "loses" if ratios[fine] > 1.1 else "tie"
-        measured = ", and ".join(
-            f"{ratios[e]:.2f} times its calls at ε = {e:g}" for e in (coarse, fine)
-        )
-        claims.append(
-            Claim(f"{poisson} needs fewer calls than {randomized} on a Gaussian", measured, verdict)
-        )
-    rows = [{"method": m, "target": "gaussian", **p} for (m, _), ps in exact.items() for p in ps]
+    claims = [
+        _against_rlmc(poisson, found[name], where)
+        for name, where in zip(_TARGETS, ("a Gaussian", "log-cosh"), strict=True)
+        for poisson in ("oplmc", "uplmc")
+    ]
+    rows = [
+        stored(record, method=method, target=_TARGETS[name]["name"])
+        for name, ladders_here in found.items()
+        for method, ladder in ladders_here.items()
+        for record in (*ladder.runs, *ladder.finest)
+    ]
     note = "The Gaussian has d = 10 and κ = 10. The log-cosh target is one-dimensional, with k = ∞."
     return Report(
         "rates",
         "Gradient calls against accuracy",
         {"seed": sweep.seed},
-        rows + coupled_ladder.all_points(ladders),
+        rows,
         [Table("Exponents of 1/ε", shown, [note])],
         panels,
         claims,
-        caption="Fewest gradient calls for W2 ≤ ε on a Gaussian (d = 10, κ = 10), from exact laws, "
-        "so there is no sampling error. Grey lines are the slopes of the paper's bounds. "
-        "At the coarsest ε the midpoint methods' calls are upper bounds.",
+        caption="Fewest gradient calls for W2 ≤ ε/√α on a Gaussian (d = 10, κ = 10) and on the "
+        "one-dimensional log-cosh target, from exact laws, so there is no sampling error. Grey "
+        "lines are the slopes of the paper's bounds, which leave out a factor log(1/ε) that the "
+        "calls have. At the coarsest ε the midpoint methods' calls "
+        "can be upper bounds.",
     )

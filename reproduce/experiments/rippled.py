@@ -1,131 +1,150 @@
-"""The worst case over the rippled family: are the rates tight, and does RLMC ever lose to PLMC?"""
+"""Ripples as long as one step: are the rates tight there, and does RLMC ever lose to PLMC?"""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
-import plmc_numba as plmc
 from reproduce import fitting, paper
-from reproduce.cases import coupled
-from reproduce.experiments import coupled_ladder
-from reproduce.experiments.coupled_ladder import Ladder
+from reproduce.cases import exact, targets
+from reproduce.experiments.coupled_ladder import error_series
 from reproduce.fitting import Fit
-from reproduce.records import Claim, Panel, Report, Row, Table, guide
+from reproduce.measurements import Errors
+from reproduce.records import Claim, Panel, Report, Row, Table, guide, stored
 from reproduce.sweep.runner import Sweep
 
 # By whether it is underdamped. A step covers about √η or η, and these are ω times that distance.
-_FREQUENCIES = {False: (0.7, 1.2, 1.8, 2.6), True: (1.0, 2.0, 3.2, 5.0)}
-# Below these steps, the midpoint methods' errors fall under the noise.
-_STEPS = {False: (0.32, 0.2, 0.125, 0.08, 0.05), True: (0.8, 0.53, 0.35, 0.23, 0.15)}
+_FREQUENCIES = {False: (1.2, 0.7, 1.8, 2.6), True: (1.0, 2.0, 3.2)}
+_STEPS = {False: (0.256, 0.064, 0.016, 0.008, 0.004, 0.002, 0.001), True: (0.8, 0.4, 0.2, 0.1)}
+_QUICK_STEPS = {False: (0.032, 0.016, 0.008), True: (0.2, 0.17, 0.14)}
 
 
-def measure(sweep: Sweep, methods: tuple[str, ...]) -> dict[tuple[str, float], list[Row]]:
-    """For each method and step, the errors at each ω."""
-    settings = {}
+class Ripple(NamedTuple):
+    omega: float
+    errors: Errors
+
+
+def measure(sweep: Sweep, methods: Sequence[str]) -> dict[tuple[str, float], list[Ripple]]:
+    """For each method and step, the errors at each ω whose law can be resolved."""
+    omegas = {}
     for method in methods:
-        underdamped = plmc.METHODS[method].dynamics == "underdamped"
-        scales = _FREQUENCIES[underdamped][1:2] if sweep.quick else _FREQUENCIES[underdamped]
-        for step in _STEPS[underdamped][: 3 if sweep.quick else 5]:
+        underdamped = targets.is_underdamped(method)
+        for step in (_QUICK_STEPS if sweep.quick else _STEPS)[underdamped]:
             reach = step if underdamped else math.sqrt(step)
-            settings[method, step] = [
-                coupled_ladder.case(
-                    sweep,
-                    {"name": "rippled", "omega": round(scale / reach, 3)},
-                    method,
-                    step * (math.sqrt(1.5) if underdamped else 1.5),
-                    metrics=("w2",),
-                    refinement=8 if underdamped else 16,
-                )
-                for scale in scales
-            ]
-    found = sweep.groups(coupled.stationary_errors, settings)
+            scales = _FREQUENCIES[underdamped][: 1 if sweep.quick else None]
+            omegas[method, step] = [round(scale / reach, 3) for scale in scales]
+    settings = {
+        (method, step): [
+            {"target": {"name": "rippled", "omega": omega}, "method": method, "step_size": step}
+            for omega in omegas[method, step]
+        ]
+        for method, step in omegas
+    }
     return {
         key: [
-            {**p, "omega": s["target"]["omega"]} for s, p in zip(settings[key], points, strict=True)
+            Ripple(o, p) for o, p in zip(omegas[key], points, strict=True) if isinstance(p, Errors)
         ]
-        for key, points in found.items()
+        for key, points in sweep.groups(exact.stationary_errors, settings, spread=True).items()
     }
 
 
-def worst_cases(found: dict[tuple[str, float], list[Row]]) -> dict[str, Ladder]:
-    ladders: dict[str, Ladder] = {}
-    for (method, _), points in found.items():
-        worst = max(points, key=lambda point: (point["w2"]["resolved"], point["w2"]["value"]))
-        ladders.setdefault(method, Ladder(method, [], {})).points.append(worst)
-    return ladders
+def all_points(found: dict[tuple[str, float], list[Ripple]]) -> list[Row]:
+    return [stored(errors, omega=omega) for ripples in found.values() for omega, errors in ripples]
 
 
-def panels(ladders: dict[str, Ladder]) -> list[Panel]:
+def worst_cases(found: dict[tuple[str, float], list[Ripple]]) -> dict[str, list[Ripple]]:
+    """For each method, from the largest step down."""
+    worst: dict[str, list[Ripple]] = {}
+    for (method, _), ripples in found.items():
+        worst.setdefault(method, []).append(max(ripples, key=lambda r: r.errors["w2"].value))
+    return worst
+
+
+def order(ripples: list[Ripple]) -> Fit | None:
+    return fitting.order([ripple.errors for ripple in ripples], "w2")
+
+
+def panels(worst: dict[str, list[Errors]], title: str, y_label: str) -> list[Panel]:
+    """W2 against the step, beside the orders that would make the paper's bounds for PLMC tight."""
     made = []
     for dynamics, slope, label in (("overdamped", 1.5, "η^(3/2)"), ("underdamped", 3, "η^(3)")):
         series = [
-            ladder.error_series("w2", [point["step_size"] for point in ladder.points])
-            for method, ladder in ladders.items()
-            if plmc.METHODS[method].dynamics == dynamics
+            error_series(points, "w2", [point.step_size for point in points])
+            for method, points in worst.items()
+            if targets.is_underdamped(method) == (dynamics == "underdamped")
         ]
         lowest = min(y / x**slope for each in series for x, y in zip(each.x, each.y, strict=True))
         series.append(guide(label, series[0].x, (1.0, lowest / 2), slope))
-        made.append(Panel(f"Rippled, {dynamics}", "step η", "worst W2 over ω", series))
+        made.append(Panel(f"{title}, {dynamics}", "step η", y_label, series))
     return made
 
 
-def _tightness(order: Fit | None, bound: float) -> str:
-    outcome = fitting.verdict(order and order.reciprocal(), bound)
+def worst_panels(worst: dict[str, list[Ripple]]) -> list[Panel]:
+    points = {method: [ripple.errors for ripple in ripples] for method, ripples in worst.items()}
+    return panels(points, "Rippled", "worst W2 over ω")
+
+
+def tightness(
+    exponent: Fit | None, bound: float, tolerance: float = fitting.EXPONENT_TOLERANCE
+) -> str:
+    outcome = fitting.verdict(exponent, bound, tolerance)
     return {"attains": "tight", "beats": "not shown tight"}.get(outcome, outcome)
 
 
 def _head_to_head(
-    found: dict[tuple[str, float], list[Row]], poisson: str, randomized: str
+    found: dict[tuple[str, float], list[Ripple]], poisson: str, randomized: str
 ) -> Claim:
-    """A win needs disjoint 95% intervals, which chance gives about once in 200 pairs."""
+    """A win must be larger than both laws' numerical errors."""
     pairs = [
-        (ours["w2"], theirs["w2"])
-        for (method, step), points in found.items()
+        (ours.errors["w2"], theirs.errors["w2"])
+        for (method, step), ripples in found.items()
         if method == poisson
-        for ours, theirs in zip(points, found[randomized, step], strict=True)
+        for ours in ripples
+        for theirs in found[randomized, step]
+        if ours.omega == theirs.omega
     ]
-    wins = [
-        theirs["value"] / ours["high"] for ours, theirs in pairs if ours["high"] < theirs["low"]
-    ]
-    losses = sum(theirs["high"] < ours["low"] for ours, theirs in pairs)
-    margin = f" (once by {max(wins):.1f} times or more)" if wins else ""
+    wins = [theirs.value / ours.value for ours, theirs in pairs if ours.high < theirs.low]
+    losses = sum(theirs.high < ours.low for ours, theirs in pairs)
+    margin = f" (by up to {max(wins):.2f} times)" if wins else ""
     return Claim(
         f"{randomized} is worse than {poisson} somewhere in the rippled family",
         f"worse at {len(wins)}{margin} and better at {losses} of {len(pairs)} pairs (η, ω)",
-        "yes" if len(wins) > 1 else "not found" if not wins and losses else "unresolved",
+        "yes" if wins else "not found",
     )
 
 
 def run(sweep: Sweep) -> Report:
     found = measure(sweep, paper.SIX)
-    ladders = worst_cases(found)
-    orders = {method: fitting.order(ladder.points, "w2") for method, ladder in ladders.items()}
+    worst = worst_cases(found)
+    orders = {method: order(ripples) for method, ripples in worst.items()}
+    exponents = {method: fit and fit.reciprocal() for method, fit in orders.items()}
     shown = [
         {
             "method": method,
-            **fitting.columns("order in η", order),
-            **fitting.columns("exponent", order and order.reciprocal()),
+            **fitting.columns("order in η", orders[method]),
+            **fitting.columns("exponent", exponents[method]),
             "paper's exponent": str(paper.W2_BOUNDS[method].exponent()),
-            "worst ω at each step": ", ".join(f"{p['omega']:.3g}" for p in ladders[method].points),
+            "worst ω at each step": ", ".join(f"{ripple.omega:.3g}" for ripple in ripples),
         }
-        for method, order in orders.items()
+        for method, ripples in worst.items()
     ]
     claims = [
         Claim(
             f"{method}'s ε^(−{paper.W2_BOUNDS[method].exponent()}) is tight on the rippled family",
-            f"worst-case order in η: {orders[method] or 'not resolved'}; {order:g} is tight",
-            _tightness(orders[method], 1 / order),
+            f"worst-case order in η: {orders[method] or 'not resolved'}; {needed:g} is tight",
+            tightness(exponents[method], 1 / needed),
         )
-        for method, order in (("oplmc", 1.5), ("uplmc", 3.0))
+        for method, needed in (("oplmc", 1.5), ("uplmc", 3.0))
     ]
     claims += [_head_to_head(found, *pair) for pair in (("oplmc", "orlmc"), ("uplmc", "urlmc"))]
     note = "The maximum is over a grid of ω, so it is a lower bound on the worst case. k = ∞."
     return Report(
         "rippled",
-        "The worst case over the rippled family",
+        "Ripples as long as one step",
         {"seed": sweep.seed},
-        [point for points in found.values() for point in points],
+        all_points(found),
         [Table("Worst stationary W2 over ω", shown, [note])],
-        panels(ladders),
+        worst_panels(worst),
         claims,
-        caption="The largest stationary W2 over ω for f = x²/2 + cos(ωx)/(2ω²), with 95% bands. "
-        "Open triangles are upper limits of unresolved points.",
+        caption="The largest stationary W2 for f = x²/2 + cos(ωx)/(2ω²), over ω on the scale of "
+        "one step, from exact laws.",
     )

@@ -11,49 +11,47 @@ _TITLES = {"gaussian": "Gaussian, d = 10, κ = 10", "logcosh": "Log-cosh"}
 
 
 def run(sweep: Sweep) -> Report:
-    rankings = [compare.run(sweep, target=target) for target in _TITLES]
+    # A quick run takes the accuracy whose searches the tables on log-cosh have already made.
+    epsilons = {"gaussian": 1e-3, "logcosh": 2**0.5 * 1e-5 if sweep.quick else 1e-3}
+    rankings = [compare.rank(sweep, target=name, epsilon=each) for name, each in epsilons.items()]
     found = rippled.measure(sweep, paper.SIX + paper.RIVALS)
     worst = rippled.worst_cases(found)
-    orders = {method: fitting.order(ladder.points, "w2") for method, ladder in worst.items()}
     ripples = [
         {
             "method": method,
-            **fitting.columns("order in η", orders[method]),
-            "least η": ladder.points[-1]["step_size"],
-            "W2 there": ladder.points[-1]["w2"]["value"],
-            **{key: ladder.points[-1]["w2"][key] for key in ("low", "high", "floor")},
+            **fitting.columns("order in η", rippled.order(cases)),
+            "least η": (finest := cases[-1].errors).step_size,
+            "W2 there": finest["w2"].value,
+            **{"low": finest["w2"].low, "high": finest["w2"].high, "floor": finest["w2"].floor},
         }
-        for method, ladder in worst.items()
+        for method, cases in worst.items()
     ]
     claims = []
-    for report, title in zip(rankings, _TITLES.values(), strict=True):
-        calls = {row["method"]: row["calls"] for row in report.rows if row["calls"]}
+    for ranking, (name, title) in zip(rankings, _TITLES.items(), strict=True):
+        calls = {entry.method: entry.calls for entry in ranking.entries if entry.calls}
         best = min(calls, key=calls.__getitem__)
         poisson = min((calls[m] for m in ("oplmc", "uplmc") if m in calls), default=None)
         claims.append(
             Claim(
-                f"PLMC is the cheapest of nine methods for W2 ≤ 1e-3 ({title})",
+                f"PLMC is the cheapest of nine methods for W2 ≤ {epsilons[name]:.2g} ({title})",
                 f"{best} is cheapest"
                 + (f"; PLMC needs {poisson / calls[best]:.1f} times its calls" if poisson else ""),
                 "unresolved" if poisson is None else "holds" if best.endswith("plmc") else "loses",
             )
         )
-    panels = [
-        replace(r.panels[0], title=t) for r, t in zip(rankings, _TITLES.values(), strict=True)
-    ]
+    reports = [ranking.report for ranking in rankings]
+    panels = [replace(r.panels[0], title=t) for r, t in zip(reports, _TITLES.values(), strict=True)]
     return Report(
         "rivals",
         "Modern rivals",
-        {"seed": sweep.seed, **{report.name: report.settings for report in rankings}},
-        [point for points in found.values() for point in points],
+        {"seed": sweep.seed, **{report.name: report.settings for report in reports}},
+        rippled.all_points(found),
         [
-            *(r.tables[0] for r in rankings),
+            *(r.tables[0] for r in reports),
             Table("Worst stationary W2 over the rippled family", ripples),
         ],
-        panels + rippled.panels(worst),
+        panels + rippled.worst_panels(worst),
         claims,
-        caption="Top: W2 against the gradient calls that reach it, exact on the Gaussian and "
-        "estimated on log-cosh. Bottom: the worst stationary W2 over the rippled family. "
-        "Bands are 95% "
-        "intervals; open triangles are upper limits of unresolved points.",
+        caption="Top: W2 against the gradient calls that reach it. Bottom: the worst stationary W2 "
+        "over ripples as long as one step. All from exact laws.",
     )

@@ -1,45 +1,48 @@
 """Scaling in d and in κ on Gaussians, beside the tables' exponents."""
 
 import math
+from typing import Any
 
 from reproduce import fitting, paper
-from reproduce.cases import gaussian
+from reproduce.cases import exact, targets
 from reproduce.fitting import Fit
-from reproduce.records import Claim, Panel, Report, Row, Series, Table
+from reproduce.measurements import Run
+from reproduce.records import Claim, Panel, Report, Series, Table, stored
 from reproduce.sweep.runner import Sweep
 
 _EPSILON = 1e-5
 _AXES = {"dim": ("dim", "w2"), "bures": ("dim", "w2_lower"), "kappa": ("kappa", "w2")}
 
 
-def _exponent(method: str, variable: str, points: list[Row]) -> Fit:
+def _exponent(method: str, variable: str, sizes: list[int], runs: list[Run]) -> Fit:
     """From the relaxation time over the step, which leaves out the calls' logarithm."""
-    finest = points[-3:]
-    times = [math.sqrt(p["kappa"]) if method in paper.UNDERDAMPED else 1.0 for p in finest]
-    steps = [time / point["step_size"] for time, point in zip(times, finest, strict=True)]
-    return fitting.power_law([point[variable] for point in finest], steps)
+    slows = variable == "kappa" and method in paper.UNDERDAMPED
+    steps = [(math.sqrt(n) if slows else 1) / r.step_size for n, r in zip(sizes, runs, strict=True)]
+    return fitting.power_law(sizes[:-4:-1], steps[:-4:-1])
 
 
 def run(sweep: Sweep) -> Report:
     sizes = [1000, 10_000] if sweep.quick else [1, 3, 10, 30, 100, 300, 1000, 3000, 10_000]
-    settings = {
+    settings: dict[tuple[str, str], list[dict[str, Any]]] = {
         (method, axis): [
             {"method": method, "metric": metric, "epsilon": _EPSILON}
-            | ({"dim": n, "kappa": 1.0} if variable == "dim" else {"dim": 2, "kappa": float(n)})
+            | {"target": targets.gaussian_spec(*((n, 1) if variable == "dim" else (2, n)))}
             for n in sizes
         ]
         for method in paper.SIX
         for axis, (variable, metric) in _AXES.items()
     }
-    found = sweep.groups(gaussian.cheapest, settings)
-    points = {
-        key: [given | point for given, point in zip(settings[key], found[key], strict=True)]
-        for key in settings
-    }
-    fits = {(m, axis): _exponent(m, _AXES[axis][0], points[m, axis]) for m, axis in points}
+    found = sweep.groups(exact.cheapest, settings, spread=True)
+    points = {key: [run for run in runs if isinstance(run, Run)] for key, runs in found.items()}
+    rows = [
+        stored(run, method=method, metric=_AXES[axis][1], dim=t["dim"], kappa=t["kappa"])
+        for (method, axis), runs in points.items()
+        for run, t in zip(runs, (each["target"] for each in settings[method, axis]), strict=True)
+    ]
+    fits = {(m, axis): _exponent(m, _AXES[axis][0], sizes, points[m, axis]) for m, axis in points}
 
     def series(method: str, axis: str, label: str = "", kind: str = "data") -> Series:
-        calls = [point["grad_calls"] for point in points[method, axis]]
+        calls = [point.grad_calls for point in points[method, axis]]
         return Series(label or method, [float(n) for n in sizes], calls, method=method, kind=kind)
 
     by_dim = [series(method, "dim") for method in paper.SIX]
@@ -69,7 +72,8 @@ def run(sweep: Sweep) -> Report:
             }
         )
         for axis, symbol in (("dim", "d"), ("kappa", "κ")) if method.endswith("plmc") else ():
-            verdict = fitting.verdict(fits[method, axis], float(bound.exponent(axis)))
+            power = float(bound.exponent(axis))
+            verdict = fitting.verdict(fits[method, axis], power, fitting.SIZE_TOLERANCE)
             claim = f"{method}'s calls grow as {symbol}^({bound.exponent(axis)})"
             claims.append(Claim(claim, f"exponent {fits[method, axis]} on Gaussians", verdict))
     notes = [
@@ -81,7 +85,7 @@ def run(sweep: Sweep) -> Report:
         "scaling",
         "Scaling in dimension and condition number",
         {"epsilon": _EPSILON},
-        [point for group in points.values() for point in group],
+        rows,
         [Table("Exponents of d and κ", shown, notes)],
         panels,
         claims,

@@ -1,17 +1,19 @@
 """The constants that the corollaries' schedules need in practice."""
 
 import math
+from collections.abc import Iterable
+from functools import partial
 from itertools import product
 
 from reproduce.cases import gaussian
-from reproduce.records import Claim, Panel, Report, Row, Series, Table
+from reproduce.records import Claim, Panel, Report, Row, Series, Table, stored
 from reproduce.sweep.runner import Sweep
 
 _VARIANTS = (("oplmc", 0), ("uplmc", 0), ("uplmc", 3))
 
 
-def _span(points: list[Row], key: str, name: str) -> Row:
-    values = [point[key] for point in points if point[key] is not None]
+def _span(name: str, constants: Iterable[float | None]) -> Row:
+    values = [constant for constant in constants if constant is not None]
     return {f"{name}, least": min(values, default=None), f"{name}, most": max(values, default=None)}
 
 
@@ -27,7 +29,7 @@ def run(sweep: Sweep) -> Report:
         ]
         for method, p in _VARIANTS
     }
-    found = sweep.groups(gaussian.schedule_constants, settings)
+    found = sweep.groups(gaussian.schedule_constants, settings, spread=True)
     unit_rows, best_rows, claims = [], [], []
     lengths, steps = list[Series](), list[Series]()
     for (method, p), points in found.items():
@@ -35,19 +37,19 @@ def run(sweep: Sweep) -> Report:
         unit_rows.append(
             {
                 "schedule": label,
-                "stationary error/ε, most": max(point["unit_stationary_error"] for point in points),
-                "error/ε after N, most": max(point["unit_error"] for point in points),
-                **_span(points, "length_constant", "N's constant"),
+                "stationary error/ε, most": max(point.unit_stationary_error for point in points),
+                "error/ε after N, most": max(point.unit_error for point in points),
+                **_span("N's constant", (point.length_constant for point in points)),
             }
         )
         best_rows.append(
             {
                 "schedule": label,
-                **_span(points, "best_step_constant", "η's constant"),
-                **_span(points, "best_length_constant", "N's constant"),
+                **_span("η's constant", (point.best_step_constant for point in points)),
+                **_span("N's constant", (point.best_length_constant for point in points)),
             }
         )
-        needed = [point["length_constant"] for point in points]
+        needed = [point.length_constant for point in points]
         known = [constant for constant in needed if constant] or [math.nan]
         claims.append(
             Claim(
@@ -58,16 +60,15 @@ def run(sweep: Sweep) -> Report:
         )
         first = points[: len(epsilons)]
         kind, name = ("secondary", label) if method == "uplmc" and p == 0 else ("data", label)
-        for series, key in ((lengths, "length_constant"), (steps, "best_step_constant")):
-            series.append(
-                Series(name, list(epsilons), [q[key] for q in first], method=method, kind=kind)
-            )
+        line = partial(Series, name, list(epsilons), method=method, kind=kind)
+        lengths.append(line([point.length_constant for point in first]))
+        steps.append(line([point.best_step_constant for point in first]))
     note = f"Over ε from {epsilons[0]:g} to {epsilons[-1]:g} and (d, κ) in {problems}; W2 ≤ ε√d."
     return Report(
         "schedules",
         "The corollaries' constants",
         {"epsilons": epsilons, "problems": problems},
-        [point for points in found.values() for point in points],
+        [stored(point) for points in found.values() for point in points],
         [
             Table("With η's constant at 1", unit_rows, [note]),
             Table("For the cheapest run", best_rows),

@@ -1,71 +1,91 @@
 """The title claim: W2 falls faster than the N^(−3/2) that limits the strong error."""
 
 from reproduce import fitting, paper
-from reproduce.cases import coupled
+from reproduce.cases import coupled, exact, targets
 from reproduce.experiments import coupled_ladder
+from reproduce.experiments.coupled_ladder import error_series
 from reproduce.fitting import Fit
-from reproduce.records import Claim, Panel, Report, Row, Table, guide
+from reproduce.measurements import Errors
+from reproduce.records import Claim, Panel, Report, Row, Table, guide, stored
 from reproduce.sweep.runner import Sweep
 
 _TARGET = {"name": "logcosh"}
+# ηL or η√L at which every method's W2 is far above a coupled run's noise.
+_CHECKED_STEP = {False: 0.3, True: 0.7}
 
 
-def _reference_check(sweep: Sweep, ladders: dict[str, coupled_ladder.Ladder]) -> Table:
-    chosen = [ladder.points[2] for ladder in ladders.values()]
-    settings = [
-        coupled_ladder.case(sweep, _TARGET, point["method"], point["relative_step"], refinement=32)
-        for point in chosen
-    ]
+def _exact_errors(sweep: Sweep, points: list[Errors]) -> list[Errors]:
+    """At the same steps."""
+    settings = [{"target": _TARGET, "method": p.method, "step_size": p.step_size} for p in points]
+    found = sweep.map(exact.stationary_errors, settings, spread=True)
+    return [point for point in found if isinstance(point, Errors)]
+
+
+def _reference_check(sweep: Sweep) -> Table:
+    work = 2e5 if sweep.quick else 4e6
+    settings = {
+        method: [
+            coupled_ladder.case(
+                sweep,
+                _TARGET,
+                method,
+                _CHECKED_STEP[targets.is_underdamped(method)],
+                metrics=("w2", "strong"),
+                refinement=refinement,
+                work=work,
+            )
+            for refinement in (16, 32)
+        ]
+        for method in paper.SIX
+    }
     rows = []
-    for point, finer in zip(chosen, sweep.map(coupled.stationary_errors, settings), strict=True):
-        row: Row = {"method": point["method"], "η": point["step_size"]}
-        for label, found in (("η/16", point), ("η/32", finer)):
-            row[f"W2, {label}"] = found["w2"]["value"]
-            row[f"± W2, {label}"] = (found["w2"]["high"] - found["w2"]["low"]) / 2
-            row[f"strong, {label}"] = found["strong"]["value"]
+    for method, found in sweep.groups(coupled.stationary_errors, settings).items():
+        pair = [point for point in found if isinstance(point, Errors)]
+        row: Row = {"method": method, "η": pair[0].step_size}
+        row["W2, exact"] = _exact_errors(sweep, pair[:1])[0]["w2"].value
+        for label, point in zip(("η/16", "η/32"), pair, strict=True):
+            row[f"W2, {label}"] = point["w2"].value
+            row[f"± W2, {label}"] = (point["w2"].high - point["w2"].low) / 2
+            row[f"strong, {label}"] = point["strong"].value
         rows.append(row)
-    return Table("Halving the reference's step", rows)
+    return Table("Coupled runs beside the exact law, and with half the reference's step", rows)
 
 
 def _passes_the_barrier(order: Fit | None) -> str:
-    if order is None or order.low <= 1.5 <= order.high:
+    if order is None or order.trend != fitting.SETTLED or order.low <= 1.5 <= order.high:
         return "unresolved"
     return "holds" if order.low > 1.5 else "fails"
 
 
 def run(sweep: Sweep) -> Report:
-    ladders = coupled_ladder.measure(sweep, _TARGET, paper.SIX)
+    strong = coupled_ladder.strong_errors(sweep, _TARGET, paper.SIX)
+    weak = {method: _exact_errors(sweep, points) for method, points in strong.items()}
+
+    def calls(points: list[Errors]) -> list[float]:
+        return [point.calls_per_step / point.step_size for point in points]
+
     panels = []
     for title, methods in (("Overdamped", paper.OVERDAMPED), ("Underdamped", paper.UNDERDAMPED)):
         series = []
         for method in methods:
-            calls = [p["calls_per_step"] / p["step_size"] for p in ladders[method].points]
-            series.append(ladders[method].error_series("w2", calls))
-            series.append(
-                ladders[method].error_series("strong", calls, "strong error", "secondary")
-            )
+            series.append(error_series(weak[method], "w2", calls(weak[method])))
+            x = calls(strong[method])
+            series.append(error_series(strong[method], "strong", x, "strong error", "secondary"))
         last = series[-1]
         series.append(guide("N^(−3/2)", last.x, (last.x[0], 2 * last.y[0]), -1.5))
         panels.append(Panel(title, "gradient calls N per unit time", "W2 or strong error", series))
 
-    orders = {
-        method: {metric: fitting.order(ladder.points, metric) for metric in ("w2", "strong")}
-        for method, ladder in ladders.items()
-    }
+    orders = {m: (fitting.order(weak[m], "w2"), fitting.order(strong[m], "strong")) for m in strong}
     shown = [
-        {
-            "method": method,
-            **fitting.columns("W2", fit["w2"]),
-            **fitting.columns("strong", fit["strong"]),
-        }
-        for method, fit in orders.items()
+        {"method": method, **fitting.columns("W2", w2), **fitting.columns("strong", paths)}
+        for method, (w2, paths) in orders.items()
     ]
     claims = [
         Claim(
             f"{method}'s W2 falls faster than the strong-error limit N^(−3/2){remark}",
-            f"W2 order {orders[method]['w2'] or 'not resolved'}, strong order "
-            f"{orders[method]['strong'] or 'not resolved'} on log-cosh",
-            _passes_the_barrier(orders[method]["w2"]),
+            f"W2 order {orders[method][0] or 'not resolved'}; strong order "
+            f"{orders[method][1] or 'not resolved'} on log-cosh",
+            _passes_the_barrier(orders[method][0]),
         )
         for method, remark in (("uplmc", ""), ("urlmc", " (not claimed by the paper)"))
     ]
@@ -73,10 +93,10 @@ def run(sweep: Sweep) -> Report:
         "strong",
         "Strong error and W2",
         {"seed": sweep.seed},
-        coupled_ladder.all_points(ladders),
-        [Table("Orders in η on the log-cosh target", shown), _reference_check(sweep, ladders)],
+        [stored(point) for method in paper.SIX for point in (*strong[method], *weak[method])],
+        [Table("Orders in η on the log-cosh target", shown), _reference_check(sweep)],
         panels,
         claims,
-        caption="Stationary W2 (solid) and strong error (dashed) on the one-dimensional log-cosh "
-        "target, with 95% bands. Open triangles are upper limits of unresolved points.",
+        caption="Stationary W2 from exact laws (solid), and the strong error from coupled runs "
+        "(dashed, with 95% bands), on the one-dimensional log-cosh target.",
     )

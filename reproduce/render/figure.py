@@ -24,12 +24,14 @@ _STYLES = {
     "orlmc": (_PALETTE[2], "s"),
     "oplmc": (_PALETTE[1], "D"),
     "ulmc": (_PALETTE[0], "p"),
-    "urlmc": (_PALETTE[4], "^"),
+    "urlmc": (_PALETTE[4], "s"),
     "uplmc": (_PALETTE[3], "X"),
     "lm": (_PALETTE[5], "P"),
     "baoab": ("0.1", "*"),
     "ubu": ("0.55", "h"),
 }
+# These often tie with another method, so their markers are open and larger, to show around it.
+_OPEN = ("olmc", "urlmc", "lm")
 _OTHER_STYLES = (
     ("0.1", "o"),
     ("#882255", "s"),
@@ -74,6 +76,9 @@ def _draw_series(axes: Any, series: Series, colour: Any, marker: str) -> Line2D:
     }
     if series.kind == "secondary":
         style["linestyle"] = "--"
+    elif series.method in _OPEN:
+        style |= {"marker": marker, "markersize": 6, "markerfacecolor": "none"}
+        style |= {"markeredgewidth": 0.9, "markeredgecolor": colour}
     else:
         style |= {"marker": marker, "markeredgewidth": 0}
     if solid.any():

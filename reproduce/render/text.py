@@ -44,8 +44,8 @@ def cell(value: Any, column: str = "") -> str:
 
 
 def heading(column: str) -> str:
-    """A margin's column stands beside its value, so it needs no name."""
-    return "±" if column.startswith("± ") else column
+    """A fit's margin and trend stand beside its value, so they need no name."""
+    return column.split()[0] if column.startswith(("± ", "slopes of ")) else column
 
 
 def grid(table: Table) -> tuple[list[str], list[list[str]]]:

@@ -36,7 +36,9 @@ def source_digest() -> str:
     harness = Path(__file__).parents[1]
     folders = (Path(plmc_numba.__file__).parent, harness / "cases", harness / "sweep")
     files = [file for folder in folders for file in sorted(folder.rglob("*.py"))]
-    files += [harness / f"{name}.py" for name in ("paper", "records", "scheme_file")]
+    files += [
+        harness / f"{name}.py" for name in ("measurements", "paper", "records", "scheme_file")
+    ]
     return digest([file.read_text(encoding="utf-8") for file in files])
 
 

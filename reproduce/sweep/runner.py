@@ -3,19 +3,47 @@
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from copy import deepcopy
-from typing import Any
+from itertools import count
+from typing import Any, TypeVar, get_type_hints
 
 from tqdm import tqdm
 
+from reproduce.measurements import restored
 from reproduce.sweep.cache import Cache
 from reproduce.sweep.cluster import Cluster
 from reproduce.sweep.identity import Case, one_blas_thread
+
+Key = TypeVar("Key")
+Found = TypeVar("Found")
+
+# Each may need a gigabyte or two for its grids.
+_MOST_WORKERS = 8
 
 
 def _compute_here(cases: list[Case]) -> Iterator[tuple[Case, Any]]:
     with one_blas_thread():
         for case in cases:
             yield case, case.compute()
+
+
+def _compute_in_a_worker(place: int, case: Case) -> tuple[int, Any]:
+    with one_blas_thread():
+        return place, case.compute()
+
+
+def _compute_on_each_core(cases: list[Case]) -> Iterator[tuple[Case, Any]]:
+    """In processes, for cases that spend too much of their time in Python to gain from threads."""
+    import joblib
+    import numba
+
+    cores = min(joblib.cpu_count(), numba.config.NUMBA_NUM_THREADS, _MOST_WORKERS)
+    if cores < 2 or len(cases) < 2:
+        yield from _compute_here(cases)
+        return
+    with joblib.parallel_config("loky", inner_max_num_threads=1):
+        pool = joblib.Parallel(cores, return_as="generator_unordered", batch_size=1)
+        for place, value in pool(map(joblib.delayed(_compute_in_a_worker), count(), cases)):
+            yield cases[place], value
 
 
 class Sweep:
@@ -31,9 +59,17 @@ class Sweep:
         self._known: dict[str, Any] = {}
 
     def map(
-        self, function: Callable[..., Any], settings: Iterable[dict[str, Any]], timed: bool = False
-    ) -> list[Any]:
-        """function(rng, **s) for each s. `timed` cases run here and are never stored on disk."""
+        self,
+        function: Callable[..., Found],
+        settings: Iterable[dict[str, Any]],
+        timed: bool = False,
+        spread: bool = False,
+    ) -> list[Found]:
+        """function(rng, **s) for each s. `timed` cases run here and are never stored on disk.
+
+        Without a cluster, `spread` cases run side by side, one to a core.
+        Results travel as JSON, and come back as the records that `function` is declared to return.
+        """
         cases = [Case(function, each, self.seed) for each in settings]
         cache = None if timed else self._cache
         missing = []
@@ -42,17 +78,23 @@ class Sweep:
                 self._known[key] = cache.get(key) if cache else None
             if self._known[key] is None:
                 missing.append(case)
-        compute = self._cluster.compute if self._cluster and not timed else _compute_here
+        local = _compute_on_each_core if spread else _compute_here
+        compute = self._cluster.compute if self._cluster and not timed else local
         label, hidden = function.__name__.replace("_", " "), not sys.stderr.isatty()
         for case, value in tqdm(compute(missing), label, len(missing), leave=False, disable=hidden):
             self._known[case.key] = value
             if cache:
                 cache.put(case.key, value)
-        return [deepcopy(self._known[case.key]) for case in cases]
+        kind = get_type_hints(function).get("return", Any)
+        return [restored(kind, deepcopy(self._known[case.key])) for case in cases]
 
     def groups(
-        self, function: Callable[..., Any], settings: dict[Any, list[dict[str, Any]]]
-    ) -> dict[Any, list[Any]]:
+        self,
+        function: Callable[..., Found],
+        settings: dict[Key, list[dict[str, Any]]],
+        spread: bool = False,
+    ) -> dict[Key, list[Found]]:
         """`map` over several lists at once, so that a cluster sees them all together."""
-        values = iter(self.map(function, [each for group in settings.values() for each in group]))
+        together = [each for group in settings.values() for each in group]
+        values = iter(self.map(function, together, spread=spread))
         return {name: [next(values) for _ in group] for name, group in settings.items()}

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 
+import plmc_numba as plmc
 from reproduce import scheme_file
 from reproduce.cases import coupled
 from reproduce.sweep.identity import Case
@@ -31,6 +32,14 @@ def test_a_method_without_bias_gets_no_order(report):
         assert (found[method]["remark"], found[method]["weak order"]) == ("no bias", None)
     assert found["ubu"]["weak order"] == pytest.approx(2, abs=0.1)
     assert found["ulmc"]["rank by calls"] == 4
+
+
+def test_built_in_methods_get_exact_costs_in_one_dimension(report):
+    found = rows(report("compare", "--quick", "--methods", "olmc,lm"))
+    for method, order in (("olmc", 1), ("lm", 2)):
+        assert found[method]["calls"] == plmc.cheapest_run(plmc.LogCosh(), method, 1e-3).grad_calls
+        assert found[method]["weak order"] == pytest.approx(order, abs=0.02)
+    assert found["olmc"]["strong order"] == pytest.approx(1, abs=0.1)
 
 
 def test_own_schemes_are_ranked_or_found_not_to_converge(report, tmp_path):

@@ -47,6 +47,11 @@ def test_committed_data_redraws_and_is_safe_from_quick_runs(cli, tmp_path):
     assert status == 2 and "overwrite" in err
 
 
+def test_a_version_1_report_opens_whole():
+    path = Path(__file__).with_name("report-v1.json")
+    assert json.loads(files.read(path).to_json()) == json.loads(path.read_text(encoding="utf-8"))
+
+
 def test_a_report_of_another_version_is_refused(tmp_path):
     stored = json.loads((FIGURES / "rates.json").read_text())
     (tmp_path / "rates.json").write_text(json.dumps(stored | {"version": 99}))
@@ -64,8 +69,6 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path):
 
 def test_lemma_1_quadrature_has_the_right_limits():
     small, large = (lemmas.perturbed_gaussian(None, beta, 0.5) for beta in (0.05, 10.0))
-    assert small["w2_squared"] == pytest.approx((np.sqrt(1 + 0.05**2) - 1) ** 2, rel=1e-3)
+    assert small.w2_squared == pytest.approx((np.sqrt(1 + 0.05**2) - 1) ** 2, rel=1e-3)
     # Far apart, each half of the Gaussian moves to one bump.
-    assert (
-        (10 - np.sqrt(2 / np.pi)) ** 2 < large["w2_squared"] < (10 - np.sqrt(2 / np.pi)) ** 2 + 0.3
-    )
+    assert (10 - np.sqrt(2 / np.pi)) ** 2 < large.w2_squared < (10 - np.sqrt(2 / np.pi)) ** 2 + 0.3

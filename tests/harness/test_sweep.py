@@ -7,6 +7,7 @@ import time
 
 import pytest
 
+from reproduce.cases import exact
 from reproduce.sweep import identity
 from reproduce.sweep.cache import Cache
 from reproduce.sweep.runner import Sweep
@@ -28,6 +29,14 @@ def values(folder, ns, seed=0):
 def test_a_case_depends_on_the_seed_and_its_settings_only(tmp_path):
     assert values(tmp_path / "a", [1, 2, 3])[1:] == values(tmp_path / "b", [3, 2])[::-1]
     assert values(tmp_path / "a", [1]) != values(tmp_path / "a", [1], seed=1)
+
+
+def test_cases_give_the_same_numbers_side_by_side():
+    settings = [
+        {"target": {"name": "logcosh"}, "method": "orlmc", "step_size": s} for s in (0.1, 9)
+    ]
+    here, spread = (Sweep().map(exact.stationary_errors, settings, spread=s) for s in (False, True))
+    assert here == spread and "unstable" in spread[1].reason
 
 
 def test_finished_cases_are_reused_until_the_code_changes(tmp_path, monkeypatch):

@@ -5,8 +5,7 @@ import math
 import pytest
 
 import plmc_numba as plmc
-from reproduce import fitting, paper
-from reproduce.fitting import Fit
+from reproduce import paper
 
 SMALL = ("--dim", 2, "--kappa", 3, "--epsilons", "1e-2,1e-3", "1e-4", "--quick")
 
@@ -35,15 +34,51 @@ def test_the_tables_find_the_known_gaussian_exponents(report, name, expected):
             assert 0.95 * point["epsilon"] < error <= point["epsilon"]
 
 
-def test_a_wrong_kernel_is_noticed(cli, monkeypatch):
+@pytest.mark.parametrize(
+    ("name", "target", "exponents"),
+    [
+        ("table1", "logcosh", [1, 1 / 2, 1 / 2, 1 / 2, 1 / 2]),
+        ("table2", "logcosh", [1, 1 / 3, 1 / 3, 1 / 3]),
+        ("table1", "mixture", [1 / 2]),
+    ],
+)
+def test_one_dimensional_tables_reach_the_limiting_exponents(report, name, target, exponents):
+    rows = report(name, "--target", target, "--epsilons", "1e-3", "--quick")["rows"]
+    assert [row["measured_exponent"] for row in rows] == pytest.approx(exponents, abs=0.02)
+    built, unit = (plmc.LogCosh(), 2**0.5) if target == "logcosh" else (plmc.GaussianMixture(), 1)
+    for row in rows:
+        assert row["slopes"] == "settled" and [check["agrees"] for check in row["checks"]] == [True]
+        (point,) = row["points"]
+        law = plmc.exact_law(built, row["method"], point["step_size"], point["n_steps"])
+        error = {"w2": law.w2 / unit, "kl": math.sqrt(law.kl), "tv": law.tv}[row["metric"]]
+        assert 0.6e-3 < error < 1.005e-3
+
+
+def test_what_the_grid_cannot_reach_is_left_blank_with_its_reason(report):
+    found = report("table1", "--target", "mixture", "--epsilons", "1e-3,1e-10", "--quick")
+    assert [point["epsilon"] for point in found["rows"][0]["points"]] == [1e-3]
+    assert any("ε=1e-10" in note and "rounding" in note for note in found["tables"][0]["notes"])
+
+
+@pytest.mark.parametrize("options", [("logcosh", "--dim", 4), ("rippled", "--omega", 1e5)])
+def test_coupled_runs_serve_where_there_is_no_exact_law(report, options):
+    found = report("table1", "--quick", "--target", *options)
+    assert all(p["w2"]["bound"] == "lower" for row in found["rows"] for p in row["steps"])
+    assert found["rows"][0]["measured_exponent"] == pytest.approx(0.95, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "problem", [SMALL, ("--target", "logcosh", "--epsilons", "1e-2", "--quick")]
+)
+def test_a_wrong_kernel_is_noticed(cli, monkeypatch, problem):
     sample = plmc.sample
 
     def without_midpoints(target, method, **options):
-        return sample(target, method, **options | ({"k": 1} if method == "uplmc" else {}))
+        return sample(target, method, **options | ({"k": 1} if method == "oplmc" else {}))
 
     monkeypatch.setattr(plmc, "sample", without_midpoints)
-    status, _, err = cli("table2", *SMALL)
-    assert status == 1 and "uplmc kernel disagrees" in err and "urlmc" not in err
+    status, _, err = cli("table1", *problem)
+    assert status == 1 and "oplmc kernel disagrees" in err and "orlmc" not in err
 
 
 def test_a_violated_bound_fails(cli, monkeypatch):
@@ -82,26 +117,3 @@ def test_formats(cli, tmp_path):
 def test_bad_input_gets_one_line(cli, arguments):
     status, out, err = cli(*arguments)
     assert (status, out) == (2, "") and err.startswith("error: ") and err.count("\n") == 1
-
-
-def test_verdicts():
-    fits = [Fit(0.34, 0.01), Fit(0.2, 0.01), Fit(0.5, 0.05), Fit(0.5, 0.3), None]
-    assert [fitting.verdict(fit, 1 / 3) for fit in fits] == [
-        "attains",
-        "beats",
-        "violates",
-        "unresolved",
-        "unresolved",
-    ]
-
-
-def test_unresolved_points_stay_out_of_fits():
-    def point(step, value, resolved=True):
-        return {
-            "step_size": step,
-            "w2": {"value": value, "low": 0.99 * value, "high": 1.01 * value, "resolved": resolved},
-        }
-
-    points = [point(step, step**2) for step in (0.4, 0.2, 0.1)] + [point(0.05, 1.0, resolved=False)]
-    assert fitting.order(points, "w2").value == pytest.approx(2)
-    assert fitting.order(points[1:], "w2") is None

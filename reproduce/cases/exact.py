@@ -1,0 +1,95 @@
+"""Cases from exact laws, on a Gaussian or on one coordinate of a product target."""
+
+import math
+import warnings
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import plmc_numba as plmc
+from reproduce import paper
+from reproduce.cases import targets
+from reproduce.cases.targets import Spec
+from reproduce.measurements import Distance, Errors, Refusal, Run
+
+# A ladder of steps ends at this W2: about the least that is known to 1% on a grid, and on a
+# Gaussian one that is far above rounding error.
+_LEAST_ON_A_GRID, _LEAST_ON_A_GAUSSIAN = 2e-8, 1e-10
+_LEAST_RUNGS, _MOST_RUNGS = 4, 6
+
+
+def quiet_law(target: Any, *arguments: Any, **options: Any) -> plmc.ExactLaw:
+    """For callers that read `in_range` themselves, or need only the exact moments."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", plmc.AccuracyWarning)
+        return plmc.exact_law(target, *arguments, **options)
+
+
+def _distance(value: float, error: float, power: float = 1.0) -> Distance:
+    value, low, high = (max(value + shift, 0.0) ** power for shift in (0, -error, error))
+    # The error of a value is often far overstated, but a fit cannot use one that is mostly error.
+    return Distance(value, low, high, 0.0, "exact", bool(low > 0.9 * value))
+
+
+def errors_of(target: Any, method: str, step_size: float) -> Errors:
+    """At stationarity, with k = ∞."""
+    law = quiet_law(target, method, step_size)
+    found = {
+        "w2": _distance(law.w2, law.w2_error),
+        "kl": _distance(law.kl, law.kl_error, power=0.5),
+        "tv": _distance(law.tv, law.tv_error),
+    }
+    if not law.in_range:
+        found = {name: replace(each, resolved=False) for name, each in found.items()}
+    relative = step_size * target.L ** (0.5 if targets.is_underdamped(method) else 1)
+    return Errors(method, step_size, relative, paper.calls_per_step(method), **found)
+
+
+def stationary_errors(
+    rng: np.random.Generator, target: Spec, method: str, step_size: float
+) -> Errors | Refusal:
+    try:
+        return errors_of(targets.solvable(target), method, step_size)
+    except ValueError as error:
+        return Refusal(str(error))
+
+
+def finest_steps(rng: np.random.Generator, target: Spec, method: str) -> list[Errors] | Refusal:
+    """The stationary errors at the last few of a row of halved steps, as far as W2 is resolved.
+
+    The list is empty if the method has no bias on this target.
+    """
+    built, found = targets.solvable(target), list[Errors]()
+    least = _LEAST_ON_A_GAUSSIAN if target["name"] == "gaussian" else _LEAST_ON_A_GRID
+    step = 0.2 / math.sqrt(built.L) if targets.is_underdamped(method) else 0.1 / built.L
+    try:
+        while not (point := errors_of(built, method, step))["w2"].value < least:
+            found.append(point)
+            # Far from the end, skip rungs; no method's order is above 3.
+            step /= 2 ** max(1, int(math.log(point["w2"].value / least, 8)) - _MOST_RUNGS + 1)
+        while found and len(found) < _LEAST_RUNGS:
+            found.insert(0, errors_of(built, method, 2 * found[0].step_size))
+    except ValueError as error:
+        if len(found) < _LEAST_RUNGS:
+            return Refusal(str(error))
+    return found[-_MOST_RUNGS:]
+
+
+def cheapest(
+    rng: np.random.Generator, target: Spec, method: str, epsilon: float, metric: str
+) -> Run | Refusal:
+    """For the tables' criterion, so W2 ≤ ε/√α. On a Gaussian, PLMC takes the corollaries' k."""
+    built, k = targets.solvable(target), None
+    if target["name"] == "gaussian" and method.endswith("plmc"):
+        k = partial(paper.corollary_k, method, epsilon=epsilon, dim=built.dim, L=built.L)
+    error = epsilon * targets.w2_unit(target) if metric.startswith("w2") else epsilon
+    try:
+        run = plmc.cheapest_run(built, method, error, metric=metric, k=k)
+    except ValueError as refusal:
+        if target["name"] == "gaussian":
+            raise
+        return Refusal(str(refusal))
+    batch = int(run.k) if run.k and math.isfinite(run.k) else None
+    return Run(epsilon, run.step_size, batch, run.n_steps, run.grad_calls, run.limited_by)

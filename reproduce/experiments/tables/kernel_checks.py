@@ -1,0 +1,40 @@
+"""Run the compiled samplers at a table's coarsest settings, to tie its exact laws to them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from reproduce.cases import kernels
+from reproduce.cases.targets import Spec
+from reproduce.experiments.tables.rows import TableRow
+from reproduce.measurements import KernelCheck, Metric
+from reproduce.sweep.runner import Sweep
+
+# In coordinates times gradient calls, for one run of the kernel.
+_WORK = 6e8
+_MIN_CHAINS, _MAX_CHAINS = 256, 200_000
+_POINTS = 2
+
+
+def measure(
+    sweep: Sweep, target: Spec, rows: Sequence[TableRow]
+) -> tuple[dict[tuple[str, Metric], list[KernelCheck]], int]:
+    """The checks for each (method, metric), and how many would have taken too long."""
+    work, skipped = _WORK / (30 if sweep.quick else 1), 0
+    # A grid is slow to resolve the huge steps of a shorter run, and may fail to.
+    least = 1 if target["name"] == "gaussian" else 4
+    settings: dict[tuple[str, Metric], list[dict[str, Any]]] = {}
+    for key, row in {(row.method, row.metric): row for row in rows}.items():
+        settings[key] = []
+        for run in [run for run in row.points if run.n_steps >= least][:_POINTS]:
+            each = run.grad_calls * (target.get("dim", 1) + 8)
+            if each * _MIN_CHAINS > 7 * work:
+                skipped += 1
+                continue
+            settings[key].append(
+                {"target": target, "method": row.method, "epsilon": run.epsilon}
+                | {"step_size": run.step_size, "n_steps": run.n_steps, "k": run.k}
+                | {"n_chains": min(max(int(work / each), _MIN_CHAINS), _MAX_CHAINS)}
+            )
+    found = sweep.groups(kernels.check, settings)
+    checks = {key: [c for c in each if isinstance(c, KernelCheck)] for key, each in found.items()}
+    return checks, skipped + sum(map(len, found.values())) - sum(map(len, checks.values()))

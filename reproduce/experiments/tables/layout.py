@@ -1,0 +1,126 @@
+"""Turn a table's measured rows into a report."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from reproduce import fitting, paper
+from reproduce.experiments.tables.rows import TableRow
+from reproduce.measurements import KernelCheck, Metric
+from reproduce.records import Claim, Report, Row, Table, stored
+
+_TITLES = {"table1": "Table 1: overdamped dynamics", "table2": "Table 2: underdamped dynamics"}
+_WORST_CASE = (
+    "SLC is strongly log-concave. The bounds are worst cases over a class of targets, up to "
+    "constants and logarithms: a method can beat its bound on one target without the bound being "
+    "loose. The command `worst` searches for the worst case."
+)
+_RULE = (
+    "The exponent is that of 1/ε in 1/η, from the stationary error at the four finest steps that "
+    "are resolved; the calls carry a further log(1/ε). It is a limit only if the local slopes have "
+    f"settled, and then attains a bound within {fitting.EXPONENT_TOLERANCE}; ± is a 95% interval."
+)
+_EXTRA_NOTES = {
+    "table1": "For LMC, later work is reported to give κ√d/ε up to a logarithm (Pedrotti and "
+    "Whalley, arXiv 2608.02430).",
+    "table2": "The last row's bound is taken at p = 3.",
+}
+_CHECK_NOTES = {
+    True: "W2 is POT's Bures distance from the last draws' variances to the target, a lower bound "
+    "on the full W2. The prediction is for that estimate, with its sampling noise.",
+    False: "W2 is POT's distance from the last draws to the target's quantiles. The prediction is "
+    "for that estimate, with its sampling noise. The χ² test is on the mean and the variance.",
+}
+
+
+def _stored(row: TableRow) -> Row:
+    fit = row.exponent
+    return {
+        "method": row.method,
+        "assumption": row.bound.assumption,
+        "metric": row.metric,
+        "bound": str(row.bound),
+        "bound_exponent": float(row.bound.exponent()),
+        "measured_exponent": fit and fit.value,
+        "exponent_margin": fit and fit.margin,
+        "slopes": fit and fit.trend,
+        "verdict": row.verdict,
+        "points": [stored(run) for run in row.points],
+        "resolved_range": row.resolved_range,
+        "steps": [stored(point) for point in row.steps],
+        "checks": [stored(check, metric=row.metric) for check in row.checks],
+    }
+
+
+def _shown(row: TableRow, epsilons: Sequence[float]) -> Row:
+    calls = {run.epsilon: run.grad_calls for run in row.points}
+    sampled = any(point[row.metric].bound != "exact" for point in row.steps)
+    span = row.resolved_range if sampled else None
+    return {
+        "method": row.method,
+        "assumption": row.bound.short_assumption,
+        "criterion": paper.CRITERIA[row.metric],
+        "paper's bound": str(row.bound),
+        **{f"ε={epsilon:g}": calls.get(epsilon) for epsilon in epsilons},
+        **({"ε resolved from": span[0], "to": span[1]} if span else {}),
+        **fitting.columns("exponent", row.exponent),
+        "verdict": row.verdict,
+    }
+
+
+def _shown_check(metric: Metric, check: KernelCheck) -> Row:
+    return {
+        "method": check.method,
+        "criterion": paper.CRITERIA[metric],
+        "ε": check.epsilon,
+        "chains": check.n_chains,
+        "calls counted": check.grad_calls,
+        "W2 measured": check.measured,
+        "predicted": check.predicted,
+        "noise (sd)": check.noise,
+        "without noise": check.exact,
+        "χ² p-value": check.p_value,
+        "agrees": "yes" if check.agrees else "NO",
+    }
+
+
+def report(
+    name: str, settings: dict[str, Any], rows: list[TableRow], notes: list[str], unchecked: int
+) -> Report:
+    target, where = settings["target"], f"the {settings['target']} target"
+    if target == "gaussian":
+        where = f"a Gaussian with d = {settings['dim']} and κ = {settings['L']:g}"
+    elif target == "mixture":
+        notes = [*notes, "The mixture is not log-concave, so only the LSI rows apply."]
+    shown = [_shown(row, settings["epsilons"]) for row in rows]
+    notes = [_WORST_CASE, _RULE, *notes, _EXTRA_NOTES[name]]
+    tables = [Table(f"Gradient calls on {where}", shown, notes)]
+
+    checks = dict.fromkeys((row.metric, check) for row in rows for check in row.checks)
+    if checks or unchecked:
+        notes = [_CHECK_NOTES[target == "gaussian"]]
+        if unchecked:
+            notes.append(
+                f"Not checked: {unchecked} runs, which would take too long. Add a coarser ε."
+            )
+        shown = [_shown_check(*pair) for pair in checks]
+        tables.append(Table("The compiled samplers at these settings", shown, notes))
+
+    claims = [
+        Claim(
+            f"{row.method} needs at most ε^(−{row.bound.exponent()}) calls for "
+            f"{paper.CRITERIA[row.metric]} ({row.bound.assumption})",
+            f"exponent {row.exponent or 'not resolved'} on {where}",
+            row.verdict,
+        )
+        for row in rows
+    ]
+    failures = [
+        f"{c.claim}: violated, with {c.measurement}" for c in claims if c.verdict == "violates"
+    ]
+    failures += [
+        f"the {check.method} kernel disagrees with its exact law at ε={check.epsilon:g}"
+        for _, check in checks
+        if not check.agrees
+    ]
+    stem, data = name if target == "gaussian" else f"{name}-{target}", [*map(_stored, rows)]
+    return Report(stem, _TITLES[name], settings, data, tables, [], claims, failures)

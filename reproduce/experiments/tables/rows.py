@@ -1,0 +1,110 @@
+"""Measure each row of a table: from exact laws, or where there are none, from coupled runs."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from reproduce import fitting
+from reproduce.cases import targets
+from reproduce.cases.targets import Spec
+from reproduce.experiments import coupled_ladder, exact_ladder
+from reproduce.fitting import Fit
+from reproduce.measurements import Errors, KernelCheck, Metric, Run
+from reproduce.paper import Bound
+from reproduce.sweep.runner import Sweep
+
+
+@dataclass(frozen=True)
+class TableRow:
+    bound: Bound
+    exponent: Fit | None
+    points: list[Run]
+    steps: list[Errors]
+    """What the exponent is fitted to."""
+    unit: float
+    """The table's ε for a unit of the errors in `steps`."""
+    checks: list[KernelCheck] = field(default_factory=list)
+
+    @property
+    def method(self) -> str:
+        return self.bound.method
+
+    @property
+    def metric(self) -> Metric:
+        return self.bound.metric
+
+    @property
+    def verdict(self) -> str:
+        return fitting.verdict(self.exponent, float(self.bound.exponent()))
+
+    @property
+    def resolved_range(self) -> tuple[float, float] | None:
+        """Of ε in `steps`."""
+        errors = [
+            self.unit * p[self.metric].value for p in fitting.resolved(self.steps, self.metric)
+        ]
+        return (min(errors), max(errors)) if errors else None
+
+
+def _unit(target: Spec, metric: Metric, copies: int) -> float:
+    """Independent coordinates add in squares."""
+    if metric == "tv":
+        return 1.0
+    return math.sqrt(copies) / (targets.w2_unit(target) if metric == "w2" else 1.0)
+
+
+def by_exact_laws(
+    sweep: Sweep, target: Spec, bounds: Sequence[Bound], epsilons: Sequence[float]
+) -> tuple[list[TableRow], list[str]]:
+    """The rows, and notes on them."""
+    ladders = exact_ladder.measure(sweep, target, [(b.method, b.metric) for b in bounds], epsilons)
+    rows = []
+    for bound in bounds:
+        ladder, unit = ladders[bound.method, bound.metric], _unit(target, bound.metric, 1)
+        rows.append(TableRow(bound, ladder.exponent, ladder.runs, ladder.finest, unit))
+    note = "Calls are the fewest, over the step, after which the exact law stays within ε. "
+    if target["name"] == "gaussian":
+        note += "PLMC uses the corollaries' k. A Gaussian is a valid LSI instance, but an easy one."
+    else:
+        note += "Chains start at 0, and PLMC has k = ∞. Each law is solved for to within 1%."
+    capped = [
+        f"{method} in {metric.upper()} at ε={run.epsilon:g}"
+        for (method, metric), ladder in ladders.items()
+        for run in ladder.runs
+        if run.limited_by != "bias"
+    ]
+    notes = [note]
+    if capped:
+        notes.append(
+            "Upper bounds, since stability or the range of the exact laws caps the step: "
+            f"{', '.join(sorted(set(capped)))}."
+        )
+    notes += [
+        f"No entry for {method} at ε={epsilon:g}, since {refusal.reason}."
+        for (method, _), ladder in ladders.items()
+        for epsilon, refusal in ladder.refusals.items()
+    ]
+    return rows, list(dict.fromkeys(notes))
+
+
+def by_coupled_runs(
+    sweep: Sweep, target: Spec, bounds: Sequence[Bound], epsilons: Sequence[float], copies: int
+) -> tuple[list[TableRow], list[str]]:
+    """Likewise, for `copies` independent copies of the target."""
+    ladders = coupled_ladder.measure(sweep, target, list(dict.fromkeys(b.method for b in bounds)))
+    rows = []
+    for bound in bounds:
+        ladder, unit, runs = ladders[bound.method], _unit(target, bound.metric, copies), []
+        for epsilon in epsilons:
+            step = ladder.step_for(epsilon / unit, bound.metric)
+            if step and step[1] == "interpolated":
+                calls = ladder.calls(step[0], epsilon / unit)
+                n_steps = math.ceil(calls / ladder.points[-1].calls_per_step)
+                runs.append(Run(epsilon, step[0], None, n_steps, calls, "bias"))
+        exponent = fitting.exponent(ladder.points, bound.metric)
+        rows.append(TableRow(bound, exponent, runs, ladder.points, unit))
+    return rows, [
+        coupled_ladder.COST_NOTE,
+        "Errors are lower bounds from coupled runs: W2 of the marginals, and KL and TV of one "
+        "coordinate's histogram. Calls are given only for ε inside the resolved range.",
+    ]

@@ -1,0 +1,135 @@
+"""Plain answers: are the rates tight, does PLMC ever beat RLMC, and when is BAOAB passed?"""
+
+import math
+from itertools import pairwise
+
+from reproduce import fitting, paper
+from reproduce.cases import targets, worst
+from reproduce.cases.worst import Duel
+from reproduce.experiments import exact_ladder
+from reproduce.experiments.worst.accuracy import Search
+from reproduce.measurements import Errors, Run
+from reproduce.records import Claim, Table
+from reproduce.sweep.runner import Sweep
+
+_DUEL_STEPS, _DUEL_MOVES = {"oplmc": 0.009, "uplmc": 0.12}, 12
+_LOGCOSH = {"name": "logcosh"}
+_MIDPOINT_METHODS = ("urlmc", "uplmc", "orlmc", "oplmc")
+# The tables' ε, down to where a law is still known to 1%.
+_CROSSING_EPSILONS = (1e-4, 1e-5, 1e-6, 2e-7, 4e-8)
+
+
+def on_the_rates(search: Search) -> list[Claim]:
+    claims = []
+    for method, question, asked, yes, no in (
+        ("oplmc", "The overdamped ε^(−2/3) is tight", 2 / 3, "tight", "not tight here"),
+        ("urlmc", "urlmc keeps ε^(−1/3), though only 2/3 is proved", 1 / 3, "holds", "holds"),
+        ("uplmc", "The underdamped ε^(−1/3) is tight", 1 / 3, "tight", "not tight here"),
+    ):
+        fit = search.exponent(method, "w2")
+        outcome = fitting.verdict(fit, asked)
+        verdict = {"attains": yes, "beats": no, "violates": "fails"}.get(outcome, outcome)
+        claims.append(Claim(question, f"{method}'s worst exponent found is {fit}", verdict))
+    return claims
+
+
+def duels(sweep: Sweep) -> list[list[Duel]]:
+    moves = None if sweep.quick else _DUEL_MOVES
+    settings = [{"method": m, "step_size": step, "moves": moves} for m, step in _DUEL_STEPS.items()]
+    return sweep.map(worst.best_for_plmc, settings, spread=True)
+
+
+def _ratio(duel: Duel) -> float:
+    return duel.poisson["w2"].value / duel.randomized["w2"].value
+
+
+def on_a_duel(found: list[Duel]) -> Claim:
+    best = min(found, key=_ratio)
+    ours, theirs = best.poisson, best.randomized
+    return Claim(
+        f"{ours.method} beats {theirs.method} on some target",
+        f"at best {_ratio(best):.2f} times its W2 at equal cost, with u = {best.shape}",
+        "yes" if ours["w2"].high < theirs["w2"].low else "not found",
+    )
+
+
+def duel_table(found: list[list[Duel]]) -> Table:
+    rows = [
+        {
+            "method": duel.poisson.method,
+            "η": duel.poisson.step_size,
+            "W2": duel.poisson["w2"].value,
+            "over RLMC's": _ratio(duel),
+            "on the target with u =": duel.shape,
+        }
+        for each in found
+        for duel in each
+    ]
+    note = "The least ratio found in each family. At one step the two methods cost the same."
+    return Table("The best targets for PLMC against RLMC", rows, [note])
+
+
+def against_baoab(sweep: Sweep) -> dict[str, list[Run]]:
+    """The cheapest runs on log-cosh."""
+    epsilons = exact_ladder.default_epsilons(sweep, _LOGCOSH) if sweep.quick else _CROSSING_EPSILONS
+    methods = ("baoab", *_MIDPOINT_METHODS)
+    found = exact_ladder.measure(sweep, _LOGCOSH, [(m, "w2") for m in methods], epsilons)
+    return {method: ladder.runs for (method, _), ladder in found.items()}
+
+
+def _cost_ratios(runs: dict[str, list[Run]], method: str) -> list[tuple[float, float]]:
+    """W2, and the method's calls for it over BAOAB's, from the largest W2 down."""
+    theirs, unit = {run.epsilon: run.grad_calls for run in runs["baoab"]}, targets.w2_unit(_LOGCOSH)
+    shared = (run for run in runs[method] if run.epsilon in theirs)
+    return [(unit * run.epsilon, run.grad_calls / theirs[run.epsilon]) for run in shared]
+
+
+def crossing(ratios: list[tuple[float, float]]) -> float | None:
+    """The error at which the ratio falls through 1, by interpolation in logarithms."""
+    for (coarse, above), (fine, below) in pairwise(ratios):
+        if above > 1 >= below:
+            return float(coarse * (fine / coarse) ** (math.log(above) / math.log(above / below)))
+    return None
+
+
+def _worst_case_crossing(search: Search, method: str) -> float | None:
+    """The W2 at which the two need the same calls per unit time, if their power laws go on."""
+
+    def line(name: str) -> tuple[float, float] | None:
+        """Of log calls per unit time against log W2: its value at 0, and its slope."""
+        fit, finest = search.exponent(name, "w2"), search.envelope(name, "w2")[-1]
+        return fit and (_log_calls(finest) + fit.value * math.log(finest["w2"].value), -fit.value)
+
+    ours, theirs = line(method), line("baoab")
+    if not (ours and theirs) or ours[1] - theirs[1] < fitting.EXPONENT_TOLERANCE:
+        return None
+    return math.exp((theirs[0] - ours[0]) / (ours[1] - theirs[1]))
+
+
+def _log_calls(point: Errors) -> float:
+    return math.log(paper.calls_per_step(point.method) / point.step_size)
+
+
+def on_baoab(runs: dict[str, list[Run]], search: Search) -> list[Claim]:
+    claims = []
+    for method in _MIDPOINT_METHODS:
+        ratios = _cost_ratios(runs, method)
+        measured = f"{ratios[-1][1]:.2f} times its calls at W2 = {ratios[-1][0]:.1g} on log-cosh"
+        if passed := crossing(ratios):
+            measured = f"below W2 = {passed:.1g} on log-cosh"
+        if passed and (far := _worst_case_crossing(search, method)):
+            measured += f"; worst case against worst case, near {far:.1g} (extrapolated)"
+        verdict = "yes" if passed else "not in the range measured"
+        claims.append(Claim(f"{method} passes baoab at a small enough ε", measured, verdict))
+    return claims
+
+
+def baoab_table(runs: dict[str, list[Run]]) -> Table:
+    rows = [
+        {
+            "method": method,
+            **{f"W2={error:.2g}": ratio for error, ratio in _cost_ratios(runs, method)},
+        }
+        for method in _MIDPOINT_METHODS
+    ]
+    return Table("Gradient calls over BAOAB's, on log-cosh", rows)

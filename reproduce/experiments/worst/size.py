@@ -1,0 +1,115 @@
+"""The worst exponents of κ and of d, over the spectra of Gaussians."""
+
+import math
+from typing import NamedTuple
+
+from reproduce import fitting, paper
+from reproduce.cases import worst
+from reproduce.cases.worst import Spectrum
+from reproduce.experiments.rippled import tightness
+from reproduce.experiments.worst.accuracy import BOUNDS, METRICS
+from reproduce.fitting import Fit
+from reproduce.measurements import Metric
+from reproduce.records import Row, Table
+from reproduce.sweep.runner import Sweep
+
+_SYMBOLS = {"kappa": "κ", "dim": "d"}
+# From the largest down. The other size stays at 10.
+_SIZES = {"kappa": (1e8, 1e7, 1e6), "dim": (100_000, 30_000, 10_000)}
+# A bound holds at every ε. At the coarse one, stability can set the step in place of accuracy.
+_EPSILONS = {"kappa": (1e-2, 1e-6), "dim": (1e-6,)}
+
+
+class Key(NamedTuple):
+    method: str
+    metric: Metric
+    variable: str
+    epsilon: float
+
+
+Spectra = dict[Key, list[Spectrum]]
+
+
+def _metrics(method: str) -> list[Metric]:
+    return sorted({"kl", *METRICS[method]}, reverse=True)
+
+
+def measure(sweep: Sweep) -> Spectra:
+    powers = [1.0] if sweep.quick else [0.0, 0.5, 1.0]
+    settings = {
+        Key(method, metric, variable, epsilon): [
+            {"method": method, "metric": metric, "epsilon": epsilon, "dim": 10, "kappa": 10.0}
+            | {variable: size // 100 if sweep.quick else size, "powers": powers}
+            for size in sizes
+        ]
+        for method in paper.SIX
+        for metric in _metrics(method)
+        for variable, sizes in _SIZES.items()
+        for epsilon in _EPSILONS[variable][: 1 if sweep.quick else None]
+    }
+    return sweep.groups(worst.over_spectra, settings, spread=True)
+
+
+def _worst(spectra: Spectra, method: str, metric: Metric, variable: str) -> tuple[Fit, Spectrum]:
+    """The largest exponent over ε, and its target at the largest size."""
+    fits = [
+        (
+            fitting.power_law(
+                [getattr(s, variable) for s in found], [s.steps_to_relax for s in found]
+            ),
+            found[0],
+        )
+        for key, found in spectra.items()
+        if key[:3] == (method, metric, variable)
+    ]
+    return max(fits, key=lambda pair: round(pair[0].value, 2))
+
+
+def _described(spectrum: Spectrum) -> str:
+    power = round(math.log(spectrum.bulk) / math.log(spectrum.kappa), 2)
+    bulk = {0.0: "1", 0.5: "√κ", 1.0: "κ"}[power]
+    return f"bulk at {bulk}, ε = {spectrum.epsilon:g}"
+
+
+def tables(spectra: Spectra) -> list[Table]:
+    made = []
+    for variable, symbol in _SYMBOLS.items():
+        rows: list[Row] = []
+        for bound in BOUNDS:
+            fit, spectrum = _worst(spectra, bound.method, bound.metric, variable)
+            rows.append(
+                {
+                    "method": bound.method,
+                    "assumption": bound.short_assumption,
+                    "criterion": paper.CRITERIA[bound.metric],
+                    "paper's exponent": str(bound.exponent(variable)),
+                    **fitting.columns("worst found", fit),
+                    "bound is": tightness(
+                        fit, float(bound.exponent(variable)), fitting.SIZE_TOLERANCE
+                    ),
+                    "on the Gaussian with": _described(spectrum),
+                    **fitting.columns("in KL", _worst(spectra, bound.method, "kl", variable)[0]),
+                }
+            )
+        sizes = [
+            getattr(s, variable) for k, found in spectra.items() for s in found if k[2] == variable
+        ]
+        note = (
+            "The eigenvalues are 1, κ, and a bulk of d − 2 at 1, √κ or κ, whichever costs most. "
+            "The cost is the relaxation time over the largest step within ε, which leaves out the "
+            f"calls' logarithm; {symbol} runs from {min(sizes):g} to {max(sizes):g}. The paper's "
+            "exponent is the largest in its bound."
+        )
+        made.append(Table(f"The exponent of {symbol}", rows, [note]))
+    return made
+
+
+def violations(spectra: Spectra) -> list[str]:
+    return [
+        f"{bound.method}'s bound of {symbol}^({bound.exponent(variable)}) is violated, with "
+        f"exponent {fit}"
+        for variable, symbol in _SYMBOLS.items()
+        for bound in BOUNDS
+        for fit, _ in [_worst(spectra, bound.method, bound.metric, variable)]
+        if fitting.verdict(fit, float(bound.exponent(variable))) == "violates"
+    ]

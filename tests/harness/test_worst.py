@@ -1,0 +1,46 @@
+import math
+
+import numpy as np
+import pytest
+
+import plmc_numba as plmc
+from reproduce.cases import shapes, worst
+from reproduce.experiments.worst import questions
+
+
+@pytest.mark.parametrize("family", shapes.FAMILIES, ids=lambda family: family.name)
+def test_every_shape_keeps_its_curvature_bounds(family):
+    rng, x = np.random.default_rng(0), np.linspace(-8, 8, 20_001)
+    low, high = np.array(family.bounds(0.1)).T
+    for numbers in [*family.starts(0.1), *rng.uniform(low, high, (20, len(low)))]:
+        target = shapes.Shape(family, tuple(numbers)).target()
+        curvature = np.diff(target.grad(x[:, None]).ravel()) / np.diff(x)
+        assert 0.5 - 1e-9 < curvature.min() <= curvature.max() < 1.5 + 1e-9
+        assert target.grad([0.0]) == 0
+
+
+def test_the_search_finds_a_known_worst_case():
+    # LMC's W2 is η‖f′‖/4 to first order, and ‖f′‖² = E f″ is largest for the stiffest Gaussian.
+    found = worst.over_shapes(None, "olmc", 0.003, ["w2"], moves=14)
+    best = max(each.errors["w2"].value for each in found)
+    assert best == pytest.approx(0.003 * math.sqrt(1.5) / 4, rel=0.03)
+    assert [each.family for each in found] == [family.name for family in shapes.FAMILIES]
+
+
+def test_the_search_improves_on_its_starts():
+    starts = [shapes.Shape(shapes.RIPPLE, numbers) for numbers in shapes.RIPPLE.starts(0.1)]
+    at_starts = max(plmc.exact_law(shape.target(), "orlmc", 0.01).w2 for shape in starts)
+    found = worst.over_shapes(None, "orlmc", 0.01, ["w2"], moves=10)[0]
+    assert found.errors["w2"].value > 1.005 * at_starts
+
+
+@pytest.mark.parametrize(("metric", "step"), [("w2", 4e-6 / 9_000**0.5), ("kl", 4e-6 / 3_000)])
+def test_the_costliest_spectrum_for_lmc(metric, step):
+    # Each eigenvalue λ adds η²λ/16 to W2², and η²λ²/16 to KL.
+    found = worst.over_spectra(None, "olmc", metric, 1e-6, 10, 1000.0, [0.0, 0.5, 1.0])
+    assert (found.bulk, found.steps_to_relax) == (1000, pytest.approx(1 / step, rel=0.005))
+
+
+def test_a_crossing_is_interpolated_and_never_extrapolated():
+    assert questions.crossing([(1e-4, 8.0), (1e-5, 2.0), (1e-7, 0.5)]) == pytest.approx(1e-6)
+    assert questions.crossing([(1e-4, 8.0), (1e-5, 2.0)]) is None
