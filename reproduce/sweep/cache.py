@@ -12,6 +12,8 @@ from typing import Any
 from reproduce.sweep.identity import digest
 
 _VERSION = 1
+# joblib writes a .gitignore of "*" into its folder, so that must not be the user's.
+_OURS = "plmc-numba-cases"
 
 
 def default_folder() -> Path:
@@ -42,7 +44,9 @@ class Cache:
         import joblib
 
         try:
-            self._stored = joblib.Memory(folder, verbose=0).cache(_entry, ignore=["content"])
+            self._stored = joblib.Memory(folder / _OURS, verbose=0).cache(
+                _entry, ignore=["content"]
+            )
         except OSError as error:
             raise OSError(f"cannot use {folder} as the cache ({error}): see --no-cache") from None
 

@@ -6,19 +6,19 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from reproduce.sweep.identity import Case, one_blas_thread, source_digest
+from reproduce.sweep.identity import Case, one_blas_thread, source_digest, versions
 
 _TIMEOUT_SECONDS = 5
 
 
-def _compute_on_worker(case: Case, expected_code: str) -> Any:
+def _compute_on_worker(case: Case, expected_code: str) -> tuple[Any, dict[str, str]]:
     if source_digest() != expected_code:
         raise RuntimeError(
             "a Dask worker runs another version of plmc-numba: install this one there"
         )
     # Never restored, since the worker's other threads may be in the middle of a case.
     one_blas_thread()
-    return case.compute()
+    return case.compute(), versions()
 
 
 async def _greet(address: str) -> None:
@@ -39,6 +39,8 @@ class Cluster:
             raise ValueError("--scheduler needs Dask: install this package's dask extra") from None
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
         self._address = address
+        self.foreign: set[str] = set()
+        """The keys of cases that ran with other library versions than the key stands for."""
         try:
             asyncio.run(_greet(address))
             self._client = Client(address, timeout=_TIMEOUT_SECONDS, set_as_default=False)
@@ -58,9 +60,26 @@ class Cluster:
         futures = {submit(_compute_on_worker, case, code, pure=False): case for case in cases}
         try:
             for future in as_completed(futures, loop=self._client.loop):
-                yield futures[future], future.result()
+                value, theirs = future.result()
+                self._note_versions(futures[future], theirs)
+                yield futures[future], value
         except (CancelledError, KilledWorker) as error:
             raise ConnectionError(f"lost the cluster at {self._address}: {error}") from None
+
+    def _note_versions(self, case: Case, theirs: dict[str, str]) -> None:
+        ours = versions()
+        if other := [
+            f"{name} {theirs[name]}, not {ours[name]}"
+            for name in ours
+            if theirs[name] != ours[name]
+        ]:
+            if not self.foreign:
+                print(
+                    f"warning: a Dask worker has {'; '.join(other)}. Its results may differ from "
+                    "this machine's and are not cached: install the same versions there",
+                    file=sys.stderr,
+                )
+            self.foreign.add(case.key)
 
     def close(self) -> None:
         self._client.close()

@@ -25,6 +25,7 @@ def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=of_array).encode()).hexdigest()
 
 
+@cache
 def versions() -> dict[str, str]:
     ours = {"plmc-numba": plmc_numba.__version__, "Python": platform.python_version()}
     return ours | {name: metadata.version(name) for name in _LIBRARIES}

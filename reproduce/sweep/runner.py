@@ -83,7 +83,7 @@ class Sweep:
         label, hidden = function.__name__.replace("_", " "), not sys.stderr.isatty()
         for case, value in tqdm(compute(missing), label, len(missing), leave=False, disable=hidden):
             self._known[case.key] = value
-            if cache:
+            if cache and not (self._cluster and case.key in self._cluster.foreign):
                 cache.put(case.key, value)
         kind = get_type_hints(function).get("return", Any)
         return [restored(kind, deepcopy(self._known[case.key])) for case in cases]

@@ -3,12 +3,13 @@ import json
 import socket
 import subprocess
 import sys
+import threading
 import time
 
 import pytest
 
 from reproduce.cases import exact
-from reproduce.sweep import identity
+from reproduce.sweep import cluster, identity
 from reproduce.sweep.cache import Cache
 from reproduce.sweep.runner import Sweep
 
@@ -60,6 +61,36 @@ def test_a_damaged_entry_is_recomputed(tmp_path, damage, capfd):
     assert values(tmp_path, [1]) == good and COMPUTED == [1]
     assert values(tmp_path, [1]) == good and COMPUTED == []
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("name", [".", "joblib"])
+def test_the_cache_touches_only_a_folder_of_its_own(tmp_path, name):
+    (tmp_path / name).mkdir(exist_ok=True)
+    (tmp_path / ".gitignore").write_text("mine")
+    before = set(tmp_path.rglob("*"))
+    values(tmp_path / name, [1])
+    ours = tmp_path / name / "plmc-numba-cases"
+    assert all(ours in (path, *path.parents) for path in set(tmp_path.rglob("*")) - before)
+    assert (tmp_path / ".gitignore").read_text() == "mine"
+
+
+def test_results_from_a_worker_with_other_versions_are_not_cached(tmp_path, monkeypatch, capsys):
+    distributed = pytest.importorskip("distributed")
+    ours = identity.versions()
+
+    def versions():
+        on_a_worker = threading.current_thread() is not threading.main_thread()
+        return ours | {"numpy": "1.0"} if on_a_worker else ours
+
+    monkeypatch.setattr(cluster, "versions", versions)
+    monkeypatch.setattr(cluster, "one_blas_thread", lambda: None)
+    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, processes=False, **options) as workers:
+        remote = cluster.Cluster(workers.scheduler_address)
+        found = Sweep(cache=Cache(tmp_path), cluster=remote).map(draw, [{"n": 1}])
+        remote.close()
+    assert "numpy 1.0, not" in capsys.readouterr().err
+    assert values(tmp_path, [1]) == found and COMPUTED == [1]
 
 
 def start(folder, *arguments):
