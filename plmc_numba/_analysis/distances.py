@@ -60,33 +60,37 @@ def bures(x: Array, y: Array) -> Estimate:
     variances, axes = np.linalg.eigh((x_cov + y_cov) / 2)
     plain = math.nan
     if variances[0] > 1e-8 * variances[-1]:
-        means = (x_means.mean(axis=0), y_means.mean(axis=0))
-        plain = float(ot.gaussian.bures_wasserstein_distance(*means, x_cov, y_cov))
+        # POT expands the square of the means' difference, and multiplies the covariances.
+        unit, gap = math.sqrt(variances[-1]), (x_means - y_means).mean(axis=0)
+        moments = (gap / unit, np.zeros_like(gap), x_cov / unit**2, y_cov / unit**2)
+        plain = unit * float(ot.gaussian.bures_wasserstein_distance(*moments))
     if not math.isfinite(plain):
         raise ValueError("the draws' covariance is too near singular for Bures: use w2_marginal")
     # To first order, the distance is the norm of these differences.
     stretch = axes.T @ (x_covs - y_covs) @ axes / np.sqrt(2 * np.add.outer(variances, variances))
     differences = np.hstack([x_means - y_means, stretch.reshape(len(stretch), -1)])
     # POT subtracts nearly equal traces, after a matrix square root that squares the conditioning.
-    rounding = math.sqrt(1e-15 * len(variances) * variances[-1] ** 2 / variances[0])
+    rounding = math.sqrt(1e-15 * len(variances) * variances[-1] * (variances[-1] / variances[0]))
     return without_noise(plain**2, differences, rounding)
 
 
 def _transport_cost(x: Array, y: Array, max_iterations: int) -> float:
     import ot
 
+    # The network simplex has an absolute tolerance, so the costs must be of order 1.
     centre = y.mean(axis=0)
+    costs = ot.dist(x - centre, y - centre)
+    unit = float(costs.mean()) or 1.0
+    costs /= unit
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        cost, log = ot.emd2(
-            [], [], ot.dist(x - centre, y - centre), numItermax=max_iterations, log=True
-        )
+        cost, log = ot.emd2([], [], costs, numItermax=max_iterations, log=True)
     if log["result_code"] != 1:
         raise RuntimeError(
             f"POT stopped before the optimum, with max_iterations={max_iterations}: raise it, or "
             f"lower n_points ({log['warning']})"
         )
-    return float(cost)
+    return unit * float(cost)
 
 
 def exact_w2(x: Array, y: Array, n_points: int, max_iterations: int) -> Estimate:

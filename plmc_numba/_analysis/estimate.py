@@ -39,8 +39,8 @@ def _student(n: int) -> float:
 
 def mean_and_margin(values: Array) -> tuple[float, float]:
     """Of independent replicates."""
-    n = len(values)
-    return float(values.mean()), _student(n) * float(values.std(ddof=1)) / math.sqrt(n)
+    n, unit = len(values), float(np.abs(values).max()) or 1.0
+    return float(values.mean()), _student(n) * unit * float(np.std(values / unit, ddof=1)) / n**0.5
 
 
 def root(square: float, margin: float, floor: float, bound: str) -> Estimate:
@@ -54,10 +54,12 @@ def without_noise(plain_square: float, differences: Array, rounding: float = 0.0
     `plain_square` is the squared norm of their mean, which noise inflates. What is left after the
     correction is the mean product of two different rows, a U-statistic that has no noise term.
     """
-    n = len(differences)
+    # Fourth powers follow, which could leave the range of float64.
+    n, unit = len(differences), float(np.abs(differences).max()) or 1.0
+    differences = differences / unit
     mean = differences.mean(axis=0)
     gram = (differences - mean) @ (differences - mean).T
-    square = plain_square - np.trace(gram) / (n * (n - 1))
+    square = plain_square - unit**2 * np.trace(gram) / (n * (n - 1))
 
     # Its variance is 4μᵀΣμ/n + 2 tr Σ²/(n(n−1)); the second term is all there is when μ = 0.
     cross = gram - np.diag(np.diag(gram))
@@ -69,5 +71,5 @@ def without_noise(plain_square: float, differences: Array, rounding: float = 0.0
     signal_variance = 4 * np.einsum("nf,nf->n", differences, others).var(ddof=1) / n
     variance = max(signal_variance - null_variance, null_variance)
     # Three deviations, since the null distribution can be as skewed as a chi-square.
-    floor = max(math.sqrt(3 * math.sqrt(null_variance)), rounding)
-    return root(float(square), _student(n) * math.sqrt(variance), floor, "lower")
+    floor = max(unit * math.sqrt(3 * math.sqrt(null_variance)), rounding)
+    return root(float(square), _student(n) * unit**2 * math.sqrt(variance), floor, "lower")

@@ -71,3 +71,19 @@ def test_transport_fails_loudly():
         run.w2_exact(200, max_iterations=5)
     with pytest.raises(ValueError, match="w2_sliced"):
         run.w2_exact(10**6)
+
+
+@pytest.mark.parametrize(("unit", "centre"), [(1e-7, 0), (1e-90, 0), (1e90, 0), (1, 1e7)])
+def test_every_distance_is_the_same_in_any_unit(unit, centre):
+    def distances(sd, mean):
+        target = plmc.Gaussian(mean, cov=[sd**2, sd**2 / 2])
+        run = plmc.coupled_run(target, "olmc", 0.1 * sd**2, 500, 16, rng=0)
+        lengths = (run.strong_error(), run.w2_marginal(), run.w2_sliced(), run.w2_bures())
+        scaled = [(e, sd) for e in (*lengths, run.w2_exact(100))] + [
+            (run.root_kl(), 1),
+            (run.tv(), 1),
+        ]
+        return [number / by for e, by in scaled for number in (e.value, e.low, e.high, e.floor)]
+
+    # Rounding can change where a path is cut, and so the noise behind the strong error's floor.
+    assert distances(unit, centre) == pytest.approx(distances(1.0, 0), rel=0.01)
