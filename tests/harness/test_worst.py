@@ -19,11 +19,10 @@ def test_every_shape_keeps_its_curvature_bounds(family):
         assert target.grad([0.0]) == 0
 
 
-def test_the_search_finds_a_known_worst_case():
-    # LMC's W2 is η‖f′‖/4 to first order, and ‖f′‖² = E f″ is largest for the stiffest Gaussian.
+def test_the_search_finds_at_least_the_stiffest_gaussian():
+    # LMC's W2 there is η√L/4 to first order, and every family has it as a limit.
     found = worst.over_shapes(None, "olmc", 0.003, ["w2"], moves=14)
-    best = max(each.errors["w2"].value for each in found)
-    assert best == pytest.approx(0.003 * math.sqrt(1.5) / 4, rel=0.03)
+    assert min(each.errors["w2"].value for each in found) > 0.99 * 0.003 * math.sqrt(1.5) / 4
     assert [each.family for each in found] == [family.name for family in shapes.FAMILIES]
 
 
