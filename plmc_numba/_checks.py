@@ -2,11 +2,11 @@
 
 import math
 import numbers
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
+
+from plmc_numba import _memory
 
 
 def positive(name: str, value: Any) -> float:
@@ -31,8 +31,30 @@ def integer(name: str, value: Any, least: int = 1, most: float = 2**62) -> int:
     return int(number)
 
 
-def finite_array(name: str, value: Any, ndims: tuple[int, ...]) -> np.ndarray:
-    """A private, contiguous float64 copy."""
+def _check_table(name: str, table: Any) -> None:
+    """Name the column and the row of what a pandas object has in place of a number."""
+    for label, column in table.items() if hasattr(table, "columns") else [(None, table)]:
+        where = name if label is None else f"column {label!r} of {name}"
+        if (missing := column.isna().to_numpy()).any():
+            raise ValueError(
+                f"{name} must be finite, but {where} has a missing value in row "
+                f"{column.index[missing.argmax()]}: drop or fill such rows"
+            )
+        if column.dtype.kind not in "biufc":
+            try:
+                np.array(column, dtype=np.float64)
+            except (TypeError, ValueError) as error:
+                raise type(error)(f"{where} must hold real numbers: {error}") from None
+
+
+def finite_array(name: str, value: Any, ndims: tuple[int, ...], copies: int = 2) -> np.ndarray:
+    """A private, contiguous float64 copy. A sparse one must fit in memory `copies` times over."""
+    if hasattr(value, "toarray"):
+        advice = "it is stored as a dense array, so use fewer columns, or write a Target"
+        fits_in_memory(f"the sparse {name}", copies * math.prod(value.shape), advice)
+        value = value.toarray()
+    elif hasattr(value, "isna") and hasattr(value, "iloc"):
+        _check_table(name, value)
     try:
         if np.iscomplexobj(value) or np.ma.is_masked(value):
             raise TypeError("it has complex or masked entries")
@@ -74,18 +96,9 @@ def generator(rng: Any) -> np.random.Generator:
         raise type(error)(message) from None
 
 
-def available_memory() -> int:
-    """Bytes that this process can still take, within its container's limit if it has one."""
-    available = psutil.virtual_memory().available
-    try:
-        return min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return available
-
-
 def fits_in_memory(what: str, n_floats: float, advice: str) -> None:
     needed = 8 * n_floats
-    if needed > 2**26 and needed > (available := available_memory()):
+    if needed > 2**26 and needed > (available := _memory.available()):
         raise ValueError(
             f"{what} would need {needed / 1e9:.3g} GB of memory and {available / 1e9:.3g} GB "
             f"is available: {advice}"

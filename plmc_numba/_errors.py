@@ -1,10 +1,14 @@
 """The package's exceptions and its warning."""
 
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
 
 class DivergenceError(FloatingPointError):
     """A chain left the finite numbers. `chain` counts from 0, `step` from 1, burn-in included."""
+
+    _hint = ""
 
     def __init__(self, chain: int, step: int) -> None:
         super().__init__(chain, step)
@@ -13,7 +17,7 @@ class DivergenceError(FloatingPointError):
     def __str__(self) -> str:
         return (
             f"chain {self.chain} diverged at step {self.step}: try a smaller step_size, and check "
-            "that the gradient is finite and is that of minus the log density"
+            f"that the gradient is finite and is that of minus the log density{self._hint}"
         )
 
 
@@ -34,3 +38,9 @@ class Unresolved(ValueError):
 
 class AccuracyWarning(UserWarning):
     """A returned number may be less accurate than it looks; the message says why."""
+
+
+def warn_of(complaints: Sequence[str], stacklevel: int) -> None:
+    """One warning for all of them. `stacklevel` counts from the caller."""
+    if complaints:
+        warnings.warn("; ".join(complaints), AccuracyWarning, stacklevel=stacklevel + 1)

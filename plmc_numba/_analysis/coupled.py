@@ -1,6 +1,7 @@
 """A method beside a much finer reference chain on the same Brownian path."""
 
 import math
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
@@ -11,10 +12,14 @@ import numpy as np
 from plmc_numba import _checks
 from plmc_numba._analysis import distances
 from plmc_numba._analysis.estimate import Estimate, mean_and_margin, root
+from plmc_numba._errors import warn_of
 from plmc_numba._sampling import geometry
+from plmc_numba._sampling.audit import audit
+from plmc_numba._sampling.own_scheme import noise_complaints
 from plmc_numba._sampling.sampler import (
     Resources,
     Sampler,
+    check_before,
     check_lengths,
     prepare_fixed_step,
 )
@@ -38,7 +43,7 @@ class CoupledRun:
         self._own_error = own_error
 
     def __repr__(self) -> str:
-        return "CoupledRun({} chains × {} draws × {} coordinates)".format(*self.draws.shape)
+        return "CoupledRun({} chains x {} draws x {} coordinates)".format(*self.draws.shape)
 
     def pooled(self) -> "CoupledRun":
         """All coordinates as draws of a single one, for a target whose coordinates are alike."""
@@ -122,10 +127,17 @@ def coupled_run(
     refinement = _checks.integer("refinement", refinement, least=2, most=2**14)
     resources, generator = Resources.checked(threads, progress), _checks.generator(rng)
     kind = geometry.check_precondition(precondition, target.dim)
+    complaints = check_before(target, init, precondition, n_chains)
     prepared = prepare_fixed_step(target, method, step_size, k, friction, kind, init, n_chains)
     sampler = Sampler.start(*prepared, generator, burn_in=burn_in, thin=thin)
     fine = sampler.reference(refinement, generator)
+    complaints += noise_complaints(sampler.method, target.dim)
+    started = time.perf_counter()
     draws, reference = sampler.advance_with(fine, burn_in + n_steps, resources)
+    complaints += audit(
+        sampler, prepared[2], burn_in + n_steps, draws, time.perf_counter() - started
+    )
+    warn_of(complaints, stacklevel=2)
 
     horizon = refinement * min(burn_in + n_steps, 2 * max(burn_in, 100))
     seed, quiet = int(generator.integers(2**63)), replace(resources, progress=False)

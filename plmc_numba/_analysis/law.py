@@ -89,7 +89,7 @@ class ExactLaw:
 
     def __repr__(self) -> str:
         return (
-            f"ExactLaw(w2={self.w2:.4g} ± {self.w2_error:.1g}, w2_lower={self.w2_lower:.4g}, "
+            f"ExactLaw(w2={self.w2:.4g} +/- {self.w2_error:.1g}, w2_lower={self.w2_lower:.4g}, "
             f"kl={self.kl:.4g}, in_range={self.in_range})"
         )
 

@@ -1,5 +1,6 @@
 """Set up blocks for a step and a gradient, and run chains on them."""
 
+import contextlib
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from plmc_numba._engine import loops, tape
+from plmc_numba._engine.blas import one_blas_thread
 from plmc_numba._engine.block import HEADER_WORDS, Chains, set_up
 from plmc_numba._engine.loops import Range, Recorder
 from plmc_numba._engine.noise import fresh_noise
@@ -18,6 +20,8 @@ from plmc_numba._simd.random import fill_normals, seed_streams
 # A block's arrays should fit in the first-level cache together.
 _BLOCK_FLOATS = 1024
 _MAX_BLOCK = 128
+# In one step, for `noise_times`.
+_MOST_STRETCHES = 32
 
 
 class Stepper(NamedTuple):
@@ -35,6 +39,8 @@ class Oracle(NamedTuple):
     bind: Callable[[], Closure]
     serial: bool = False
     min_block: int = 1
+    may_use_blas: bool = False
+    """If so, BLAS is held to one thread: its own would fight ours, and change the rounding."""
 
 
 def start_chains(
@@ -93,7 +99,20 @@ def run(
     for _ in range(threads):
         block = _block(stepper, oracle, fresh_noise(), chains, size, keep)
         workers.append(partial(loops.advance, block, stepper.address, chains, recorder, size))
-    return _launch(workers, chains, size, steps, progress)
+    return _launch(workers, oracle, chains, size, steps, progress)
+
+
+def noise_times(stepper: Stepper, oracle: Oracle, chains: Chains, n_steps: int) -> Array:
+    """How much of its Brownian path each chain takes in `n_steps`."""
+    size, dim = chains.x.shape
+    recording, keep = (
+        tape.blank_tape(size, _MOST_STRETCHES * n_steps, dim, stepper.friction),
+        list[Any](),
+    )
+    block = _block(stepper, oracle, tape.recording(recording), chains, size, keep)
+    nothing = Recorder(np.empty((size, 0, dim)), 0, 1)
+    loops.advance(block, stepper.address, chains, nothing, size, (0, size), (0, n_steps))
+    return tape.durations(recording)
 
 
 def run_pair(
@@ -122,12 +141,18 @@ def run_pair(
         ]
         cursors = (shared.written, shared.read)
         workers.append(partial(loops.advance_pair, *sides, cursors, refinement, size))
-    return _launch(workers, chains, size, steps, progress)
+    return _launch(workers, oracle, chains, size, steps, progress)
 
 
 def _launch(
-    workers: list[Worker], chains: Chains, size: int, steps: Range, progress: bool | None
+    workers: list[Worker],
+    oracle: Oracle,
+    chains: Chains,
+    size: int,
+    steps: Range,
+    progress: bool | None,
 ) -> Outcome:
     # An empty call compiles the loop while Ctrl-C still acts at once.
     workers[0]((0, 0), steps)
-    return run_in_chunks(workers, len(chains.x), size, steps, progress)
+    with one_blas_thread() if oracle.may_use_blas else contextlib.nullcontext():
+        return run_in_chunks(workers, len(chains.x), size, steps, progress)

@@ -56,6 +56,11 @@ def blank_tape(n_chains: int, n_stretches: int, dim: int, friction: float) -> Ta
     )
 
 
+def durations(tape: Tape) -> Array:
+    """The time recorded for each chain."""
+    return tape.stretches[:, :, _DURATION].sum(axis=1)
+
+
 @kernel
 def _record(
     box: Box, streams: Array, chains: Array, durations: Array, table: Array, out: Array

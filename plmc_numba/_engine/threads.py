@@ -29,7 +29,10 @@ _SHARES_PER_THREAD = 16
 def available_threads() -> int:
     """The cores that this process may use, capped by NUMBA_NUM_THREADS."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, int(os.environ.get("NUMBA_NUM_THREADS", sys.maxsize)))
+    # Like Numba, ignore a value that is not a number.
+    with contextlib.suppress(ValueError):
+        return max(1, min(cores or 1, int(os.environ.get("NUMBA_NUM_THREADS", ""))))
+    return cores or 1
 
 
 @dataclass

@@ -1,15 +1,18 @@
 """Choose the step, friction, burn-in and length, so that the stated error meets a tolerance."""
 
 import math
+import time
 from dataclasses import dataclass
 
 import numpy as np
 
 from plmc_numba._errors import DivergenceError, Interrupted
 from plmc_numba._sampling import geometry
-from plmc_numba._sampling.assessment import Assessment, critical_value
+from plmc_numba._sampling.assessment import Assessment, critical_value, transient
+from plmc_numba._sampling.audit import audit
 from plmc_numba._sampling.bias import BiasMeter
-from plmc_numba._sampling.diagnostics import Diagnostics, diagnose
+from plmc_numba._sampling.diagnostics import Diagnostics, from_moments, screened_on_ranks
+from plmc_numba._sampling.own_scheme import noise_complaints
 from plmc_numba._sampling.result import Result, result_of
 from plmc_numba._sampling.sampler import Resources, Sampler
 from plmc_numba._sampling.storage import Accuracy
@@ -52,7 +55,9 @@ class Tuner:
         request: Request,
         rng: np.random.Generator,
         resources: Resources,
+        complaints: list[str],
     ) -> None:
+        self.complaints, self.started = complaints, time.perf_counter()
         self.target, self.request, self.rng, self.resources = target, request, rng, resources
         strict = request.tolerance is not None
         self.tolerance = request.tolerance or DEFAULT_TOLERANCE
@@ -72,15 +77,15 @@ class Tuner:
             step = 0.5 * self.stiffest**-0.5
         if scheme._moments is not None:
             step = 0.5 * stability.step_limit(
-                scheme._moments, np.array([self.stiffest]), friction, k
+                scheme._moments, np.array([self.stiffest]), friction, k, precision=0.01
             )
         return Method(scheme, step, friction, k)
 
     def _relaxation(self, method: Method) -> int:
         """Steps in which the flattest direction forgets its state, if the target is Gaussian."""
         gamma = method.friction
-        time = gamma / self.flattest + 1 / gamma if gamma else 1 / self.flattest
-        return math.ceil(time / method.step_size)
+        span = gamma / self.flattest + 1 / gamma if gamma else 1 / self.flattest
+        return math.ceil(span / method.step_size)
 
     def _used(self) -> int:
         running = int(self.sampler.chains.grad_calls.sum()) if self.sampler else 0
@@ -105,7 +110,8 @@ class Tuner:
             except KeyboardInterrupt:
                 so_far = result_of(sampler, self.draws) if self.draws.size else None
                 raise Interrupted(so_far) from None
-            except DivergenceError:
+            except DivergenceError as error:
+                error._hint = self.target.inner._hint()
                 divergences += 1
                 if divergences > _MAX_DIVERGENCES or self._used() > self.budget:
                     raise
@@ -133,10 +139,10 @@ class Tuner:
         while True:
             thin = max(1, length // 64)
             draws = self._warm_up(sampler, length, thin)
-            found = diagnose(draws)
+            found = from_moments(draws, self.resources.threads)
             if np.median(found.r_hat) < 1.05 and found.r_hat.max() < 1.2:
-                time = thin * draws[:, :, 0].size / np.quantile(found.ess, 0.1)
-                return max(relaxation, math.ceil(time / 2)) if time > 2 * thin else relaxation
+                span = thin * draws[:, :, 0].size / np.quantile(found.ess, 0.1)
+                return max(relaxation, math.ceil(span / 2)) if span > 2 * thin else relaxation
             if 2 * length > most:
                 return min(max(relaxation, length // 16), max(1, most // 16))
             length *= 2
@@ -158,10 +164,13 @@ class Tuner:
         first = request.n_steps or min(max(16 * thin, min(128 * relaxation, glance)), longest)
         diagnostics = self._draw_more(sampler, first)
         while True:
-            state = Assessment(diagnostics, meter.estimate())
+            with np.errstate(all="ignore"):
+                state = Assessment(diagnostics, meter.estimate())
             self._judge_step(state, meter_cost * meter.steps)
             if state.error <= self.tolerance and state.mixed:
-                return self._result(sampler, state, None)
+                state = self._in_full(state)
+                if state.error <= self.tolerance and state.mixed:
+                    return self._result(sampler, state, None)
 
             steps = sampler.steps_done - sampler.burn_in
             noise, doubt = state.noise[state.worst], state.bias_noise[state.worst]
@@ -182,8 +191,18 @@ class Tuner:
             more = min(_growth(steps, noise, 0.6 * room), spare, longest - steps)
             if request.n_steps or more < max(thin, steps // 20):
                 limit = "memory" if longest - steps < spare else "gradient calls (max_grad_calls)"
-                return self._result(sampler, state, limit)
+                return self._result(sampler, self._in_full(state), limit)
             diagnostics = self._draw_more(sampler, more)
+
+    def _in_full(self, state: Assessment) -> Assessment:
+        """With the checks that are too slow to make after every stretch of the run."""
+        threads, given = self.resources.threads, self.request.burn_in is not None
+        with np.errstate(all="ignore"):
+            pulls = (
+                transient(self.draws, threads) if given and self.draws[0, :, 0].size > 1 else 0.0
+            )
+            found = screened_on_ranks(state.diagnostics, self.draws, threads)
+            return Assessment(found, state.bias, pulls)
 
     def _judge_step(self, state: Assessment, cost_so_far: float) -> None:
         allowed = _BIAS_SHARE * self.tolerance
@@ -201,7 +220,7 @@ class Tuner:
         self.draws = np.concatenate([self.draws, new], axis=1) if self.draws.size else new
         if outcome.interrupted_at is not None:
             raise Interrupted(result_of(sampler, self.draws, in_step=outcome.in_step))
-        return diagnose(self.draws)
+        return from_moments(self.draws, self.resources.threads)
 
     def _result(self, sampler: Sampler, state: Assessment, limit: str | None) -> Result:
         complaints, error = state.complaints(), state.error
@@ -211,13 +230,18 @@ class Tuner:
                 f"the budget of {limit} ran out before tolerance={self.tolerance:g} was met: the "
                 f"error is {state.error:.2g} sd after {self._used():.3g} calls",
             )
-        if geometry.finds_another_mode(self.target, self.flattest**-0.5, self.rng):
+        seconds = time.perf_counter() - self.started
+        faults = [*self.complaints, *noise_complaints(sampler.method, self.target.dim)]
+        if faults := faults + audit(sampler, sampler.chains.x, 1, self.draws, seconds):
+            # The other complaints would be mere symptoms, and no error can be stated.
+            complaints, error = faults, math.inf
+        elif geometry.finds_another_mode(self.target, self.flattest**-0.5, self.rng):
             complaints.append("the target has another mode, which the draws may miss or misweigh")
             error = math.inf
         tuning = self._used() - int(sampler.chains.grad_calls.sum())
         accuracy = Accuracy(state.bias, error, tuning, tuple(complaints))
         result = result_of(sampler, self.draws, accuracy)
-        result._diagnostics = state.diagnostics
+        result._from_moments = state.diagnostics
         return result
 
 

@@ -1,16 +1,25 @@
-"""Split R-hat, effective sample size and Monte Carlo error (Gelman et al.; Geyer's truncation).
+"""R-hat, effective sample size and Monte Carlo error (Gelman et al.; Geyer's truncation).
 
-Each is taken on the draws and on their squared deviations, not on ranks, because the errors that
-the sampler states are those of the means and standard deviations.
+The last two are taken on the draws and on their squared deviations, not on ranks, because the
+errors that the sampler states are those of the means and standard deviations.
 """
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
+from plmc_numba._sampling.ranks import rank_r_hat
 from plmc_numba._simd.linking import Array
 
-_FLOATS_AT_ONCE = 2**20
+_FLOATS_AT_ONCE = 2**18
+LEAST_DRAWS = 8
+# Each holds several copies of its share of the draws.
+_MOST_THREADS = 4
+# With a kurtosis in this range, normal scores are close to the draws themselves. Ranks then cannot
+# treble the excess of an R-hat below the second number.
+_NEAR_GAUSSIAN, _CLEARLY_MIXED = (2.0, 5.0), 1.003
 
 
 class Diagnostics(NamedTuple):
@@ -22,7 +31,6 @@ class Diagnostics(NamedTuple):
     mcse_sd: Array
     ess: Array
     r_hat: Array
-    """The larger of the two, for the draws and their squared deviations."""
     kurtosis: Array
 
 
@@ -52,7 +60,7 @@ def _diagnose_some(draws: Array) -> Array:
     mean = series.mean(axis=(1, 2))
     series -= mean[:, None, None]
     sd = np.sqrt(np.einsum("dcn,dcn->d", series, series) / (series[0].size - 1))
-    if n < 8:
+    if n < LEAST_DRAWS:
         return np.vstack([mean, sd, np.full((5, dim), np.nan)])
     halves = series[:, :, n % 2 :].reshape(dim, -1, n // 2) / sd[:, None, None]
     squares = halves * halves
@@ -63,11 +71,50 @@ def _diagnose_some(draws: Array) -> Array:
     return np.array([mean, sd, sd / np.sqrt(ess), mcse_sd, ess, worst, kurtosis])
 
 
-def diagnose(draws: Array) -> Diagnostics:
-    n_chains, n, dim = draws.shape
-    if n == 0:
-        return Diagnostics(*np.full((7, dim), np.nan))
-    width = max(1, _FLOATS_AT_ONCE // (n_chains * n))
-    with np.errstate(all="ignore"):
-        parts = [_diagnose_some(draws[:, :, j : j + width]) for j in range(0, dim, width)]
-    return Diagnostics(*np.hstack(parts))
+def _by_coordinates(function: Callable[[Array], Array], draws: Array, threads: int) -> Array:
+    def quietly(first: int) -> Array:
+        with np.errstate(all="ignore"):
+            return function(draws[:, :, first : first + width])
+
+    width = max(1, min(_FLOATS_AT_ONCE // draws[:, :, 0].size, -(-draws.shape[2] // 2)))
+    if draws.size < _FLOATS_AT_ONCE // 4:
+        threads = 1
+    with ThreadPoolExecutor(min(threads, _MOST_THREADS)) as pool:
+        each = pool.map if threads > 1 else map
+        return np.hstack(list(each(quietly, range(0, draws.shape[2], width))))
+
+
+def on_ranks(found: Diagnostics, draws: Array, threads: int = 1) -> Diagnostics:
+    """With R-hat on ranks, which heavy tails cannot blind."""
+
+    def of_some(some: Array) -> Array:
+        return np.array(
+            [rank_r_hat(series) for series in np.ascontiguousarray(some.transpose(2, 0, 1))]
+        )
+
+    if draws.shape[1] < LEAST_DRAWS:
+        return found
+    return found._replace(r_hat=_by_coordinates(of_some, draws, threads))
+
+
+def screened_on_ranks(found: Diagnostics, draws: Array, threads: int) -> Diagnostics:
+    """As `on_ranks` wherever that could bring R-hat near its limit, since sorting is slow."""
+    low, high = _NEAR_GAUSSIAN
+    suspect = ~((found.r_hat < _CLEARLY_MIXED) & (low < found.kurtosis) & (found.kurtosis < high))
+    r_hat = found.r_hat.copy()
+    if suspect.any():
+        some = Diagnostics(*(column[suspect] for column in found))
+        r_hat[suspect] = on_ranks(some, draws[:, :, suspect], threads).r_hat
+    return found._replace(r_hat=r_hat)
+
+
+def from_moments(draws: Array, threads: int = 1) -> Diagnostics:
+    """With a quicker R-hat: the larger of those of the draws and of their squared deviations."""
+    if draws.shape[1] == 0:
+        return Diagnostics(*np.full((7, draws.shape[2]), np.nan))
+    return Diagnostics(*_by_coordinates(_diagnose_some, draws, threads))
+
+
+def diagnose(draws: Array, known: Diagnostics | None = None) -> Diagnostics:
+    """`known` is what `from_moments` gives, if that is at hand."""
+    return on_ranks(known or from_moments(draws), draws)

@@ -1,16 +1,19 @@
 """`sample`: check the arguments, then run as told or hand over to the tuner."""
 
-import warnings
+import time
 from typing import Any
 
 from plmc_numba import _checks
-from plmc_numba._errors import AccuracyWarning, Interrupted
+from plmc_numba._errors import Interrupted, warn_of
 from plmc_numba._sampling import geometry
+from plmc_numba._sampling.audit import audit
 from plmc_numba._sampling.automatic import Request, Tuner
+from plmc_numba._sampling.own_scheme import noise_complaints
 from plmc_numba._sampling.result import Result, result_of
 from plmc_numba._sampling.sampler import (
     Resources,
     Sampler,
+    check_before,
     check_lengths,
     prepare_fixed_step,
     starting_points,
@@ -98,13 +101,18 @@ def sample(
         n_steps, burn_in, thin = check_lengths(
             *(d if v is None else v for v, d in ((n_steps, 1000), (burn_in, 0), (thin, 1)))
         )
+        complaints = check_before(target, init, precondition, n_chains)
         prepared = prepare_fixed_step(target, scheme, step_size, k, friction, kind, init, n_chains)
         sampler = Sampler.start(*prepared, generator, burn_in=burn_in, thin=thin)
+        complaints += noise_complaints(sampler.method, target.dim)
+        started = time.perf_counter()
         draws, outcome = sampler.advance(burn_in + n_steps, resources)
-        result = result_of(sampler, draws, in_step=outcome.in_step)
         if outcome.interrupted_at is not None:
-            raise Interrupted(result)
-        return result
+            raise Interrupted(result_of(sampler, draws, in_step=outcome.in_step))
+        seconds = time.perf_counter() - started
+        complaints += audit(sampler, prepared[2], burn_in + n_steps, draws, seconds)
+        warn_of(complaints, stacklevel=2)
+        return result_of(sampler, draws, warnings=complaints)
 
     if tolerance is not None and n_steps is not None:
         raise ValueError("give tolerance or n_steps, not both: tolerance decides the length")
@@ -114,12 +122,12 @@ def sample(
     thin = None if thin is None else _checks.integer("thin", thin)
     tolerance = None if tolerance is None else _checks.positive("tolerance", tolerance)
     budget = None if max_grad_calls is None else _checks.integer("max_grad_calls", max_grad_calls)
+    complaints = check_before(target, init, precondition, n_chains)
     space = whitened(target, kind, init, n_chains)
     start = None if init is None else starting_points(space, init, n_chains)
     request = Request(
         scheme, batch, gamma, n_chains, n_steps, burn_in, thin, start, tolerance, budget
     )
-    result = Tuner(space, request, generator, resources).run()
-    if result.warnings:
-        warnings.warn("; ".join(result.warnings), AccuracyWarning, stacklevel=2)
+    result = Tuner(space, request, generator, resources, complaints).run()
+    warn_of(result.warnings, stacklevel=2)
     return result

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from plmc_numba import _checks
+from plmc_numba import _checks, _labels
 from plmc_numba._engine.block import Chains
 from plmc_numba._engine.loops import Recorder
 from plmc_numba._engine.run import run, run_pair, start_chains
@@ -42,7 +42,9 @@ def _checked_method(
         if isinstance(target, Preconditioned):
             return 1.0
         if target.L is None:
-            raise ValueError("friction is needed, since its default is 2√L and the target has no L")
+            raise ValueError(
+                "friction is needed, since its default is 2 sqrt(L) and the target has no L"
+            )
         return target.L
 
     chosen = configure(method, step_size, k, friction, smoothness)
@@ -71,9 +73,25 @@ def starting_points(target: BaseTarget, init: Any, n_chains: int) -> Array:
     return target.whiten(points) if isinstance(target, Preconditioned) else points
 
 
+def check_before(target: BaseTarget, init: Any, precondition: Any, n_chains: int) -> list[str]:
+    """Complaints about the gradient; labels in another order get a warning of their own."""
+    _labels.warn_if_reordered(
+        {"the target": target.names, "init": _labels.coordinates(init)}
+        | {"precondition": _labels.coordinates(precondition)}
+        | {"the rows of precondition": _labels.rows(precondition)}
+    )
+    return target._check_before(starting_points(target, init, n_chains))
+
+
 def whitened(target: BaseTarget, kind: Any, init: Any, n_chains: int) -> Preconditioned:
     """Around the mode that a search from the first chain's start finds."""
-    return geometry.whitened(target, kind, starting_points(target, init, n_chains)[0])
+    start = starting_points(target, init, n_chains)[0]
+    try:
+        return geometry.whitened(target, kind, start)
+    except ValueError as error:
+        if hint := target._hint():
+            raise ValueError(f"{error}{hint}") from None
+        raise
 
 
 def prepare_fixed_step(

@@ -52,6 +52,8 @@ class Record:
     """Its centre and factor."""
     probe: tuple[Array, Array] | None = None
     """A point and the gradient there, to recognise the target by."""
+    warnings: tuple[str, ...] = ()
+    """Beside those of `accuracy`."""
 
 
 def write(record: Record, path: Path) -> None:
@@ -60,6 +62,8 @@ def write(record: Record, path: Path) -> None:
     arrays: dict[str, Any] = {"draws": record.draws, **record.chains._asdict()}
     if record.accuracy:
         header["accuracy"], arrays["bias"] = record.accuracy[1:], np.array(record.accuracy.bias)
+    if record.warnings:
+        header["warnings"] = record.warnings
     if record.preconditioner:
         arrays["centre"], arrays["factor"] = record.preconditioner
     if record.probe:
@@ -109,6 +113,7 @@ def _parse(header: dict[str, Any], arrays: dict[str, Array]) -> Record:
         accuracy,
         (arrays["centre"], arrays["factor"]) if "factor" in arrays else None,
         (arrays["probe"][0], arrays["probe"][1]) if "probe" in arrays else None,
+        tuple(header.get("warnings", ())),
     )
 
 

@@ -27,14 +27,16 @@ def is_stable(rule: MomentRule, curvatures: Array, eta: float, friction: float, 
         return bool(contracts(rule(curvatures, eta, friction, k).mean).all())
 
 
-def step_limit(rule: MomentRule, curvatures: Array, friction: float, k: float) -> float:
-    """The step at which stability is first lost."""
+def step_limit(
+    rule: MomentRule, curvatures: Array, friction: float, k: float, precision: float = 1e-6
+) -> float:
+    """The step at which stability is first lost, to a relative `precision`."""
     stiffest = curvatures.max()
     low = 0.1 * (min(friction / stiffest, stiffest**-0.5) if friction else 1 / stiffest)
     while is_stable(rule, curvatures, 1.5 * low, friction, k):
         low *= 1.5
     high = 1.5 * low
-    while high > low * (1 + 1e-6):
+    while high > low * (1 + precision):
         middle = (low + high) / 2
         stable = is_stable(rule, curvatures, middle, friction, k)
         low, high = (middle, high) if stable else (low, middle)

@@ -8,13 +8,24 @@ import contextlib
 import hashlib
 import pickle
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
+
+# The settings of Numba's that change the machine code.
+_SETTINGS = (
+    "BOUNDSCHECK",
+    "OPT",
+    "LOOP_VECTORIZE",
+    "SLP_VECTORIZE",
+    "DEBUGINFO_DEFAULT",
+    "DEBUG_NRT",
+)
 
 
 def _digest_of_compiled_sources() -> bytes:
@@ -30,7 +41,7 @@ _SOURCES = _digest_of_compiled_sources()
 
 
 class _CacheFiles:
-    """One self-checking file for each signature and CPU, in place of Numba's shared index.
+    """One self-checking file for each signature, CPU and setting, in place of Numba's index.
 
     Numba watches only a function's own file, so it would serve stale code for an edited callee;
     and two processes that compile at once can leave its index pointing at each other's code.
@@ -40,7 +51,8 @@ class _CacheFiles:
         self._folder, self._stem = Path(folder), stem
 
     def _path(self, key: Any) -> Path:
-        name = hashlib.sha256(repr(key[:2]).encode()).hexdigest()[:16]
+        settings = [getattr(numba.config, name, None) for name in _SETTINGS]
+        name = hashlib.sha256(repr((key[:2], settings)).encode()).hexdigest()[:16]
         return self._folder / f"{self._stem}.{name}.nbc"
 
     def load(self, key: Any) -> Any:
@@ -58,9 +70,28 @@ class _CacheFiles:
             partial.replace(self._path(key))
 
 
+@contextlib.contextmanager
+def _jit_enabled() -> Iterator[None]:
+    with global_compiler_lock:
+        disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, 0
+        try:
+            yield
+        finally:
+            numba.config.DISABLE_JIT = disabled
+
+
 def uncached(function: Callable[..., Any]) -> Any:
-    """Compile on first use, in this process only: for code that users supply."""
-    return numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    """Compile on first use, in this process only: for code that users supply.
+
+    NUMBA_DISABLE_JIT does not apply, since the kernels have no meaning in plain Python.
+    """
+    decorate = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    if not numba.config.DISABLE_JIT:
+        return decorate(function)
+    with _jit_enabled():
+        compiled = decorate(function)
+    compiled.compile = _jit_enabled()(compiled.compile)
+    return compiled
 
 
 def kernel(function: Callable[..., Any]) -> Any:

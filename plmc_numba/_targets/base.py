@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from plmc_numba import _checks
+from plmc_numba import _checks, _labels
 from plmc_numba._engine.run import Oracle
 from plmc_numba._simd.callback import surfacing_errors
 from plmc_numba._simd.compiler import kernel
@@ -21,6 +22,13 @@ def gradient_closure(function: Any, value: Any, **options: Any) -> Closure:
 @kernel
 def _evaluate(gradient: tuple[int, int], points: Array, out: Array) -> None:
     invoke(gradient[0], (gradient[1], points, out))
+
+
+def evaluate(gradient: Closure, points: Array) -> Array:
+    out = np.empty(points.shape)
+    with surfacing_errors():
+        _evaluate(gradient.addresses, np.ascontiguousarray(points), out)
+    return out
 
 
 class BaseTarget(ABC):
@@ -53,21 +61,34 @@ class BaseTarget(ABC):
 
     def _evaluator(self) -> Callable[[Array], Array]:
         """∇f on the rows of an array, unchecked, for one thread."""
-        bound = self._oracle().bind()
+        return partial(evaluate, self._oracle().bind())
 
-        def evaluate(points: Array) -> Array:
-            out = np.empty(points.shape)
-            with surfacing_errors():
-                _evaluate(bound.addresses, np.ascontiguousarray(points), out)
-            return out
+    def _for_checks(self) -> Callable[[Array], Array]:
+        """As `_evaluator`, but if possible without a trace in the user's own objects."""
+        return self._evaluator()
 
-        return evaluate
+    def _probe(self, point: Array) -> tuple[Array, Array]:
+        """This point or another from the last run, with the gradient there."""
+        return point.copy(), self._for_checks()(point[None])[0]
+
+    def _check_before(self, starts: Array) -> list[str]:
+        """Complaints about the gradient, before a run from the rows of `starts`."""
+        return []
+
+    def _check_after(self, points: Array, seconds: float) -> list[str]:
+        """Complaints about the gradient at a run's draws, found in about this time."""
+        return []
+
+    def _hint(self) -> str:
+        """What to add to the message if the search for a mode or a step fails."""
+        return ""
 
     def grad(self, x: Any) -> Array:
         """∇f at a point of shape (dim,), or at each row of an (m, dim) array."""
         points = _checks.finite_array("x", x, (1, 2))
         if points.shape[-1] != self.dim:
             raise ValueError(f"x must have {self.dim} columns, not shape {points.shape}")
+        _labels.warn_if_reordered({"x": _labels.coordinates(x), "the target": self.names})
         return self._evaluator()(np.atleast_2d(points)).reshape(points.shape)
 
     def __repr__(self) -> str:
@@ -89,13 +110,6 @@ def check_names(names: Any, dim: int) -> tuple[str, ...] | None:
     if isinstance(names, str) or len(names) != dim:
         raise ValueError(f"names must be a sequence of {dim} strings")
     return tuple(str(name) for name in names)
-
-
-def pandas_labels(data: Any) -> Any:
-    """A data frame's columns or a series' index, if that is what `data` is."""
-    if hasattr(data, "columns"):
-        return list(data.columns)
-    return list(data.index) if hasattr(data, "iloc") else None
 
 
 def frozen(array: Array) -> Array:

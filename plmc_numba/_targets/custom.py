@@ -1,47 +1,31 @@
 """A target from the user's own gradient."""
 
-import copy
+import contextlib
+import pickle
 import warnings
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
+import numba
 import numpy as np
-from numba.extending import is_jitted
 
-from plmc_numba import _checks
+from plmc_numba import _checks, _labels
 from plmc_numba._engine.run import Oracle
 from plmc_numba._simd.callback import python_closure
-from plmc_numba._simd.compiler import uncached
-from plmc_numba._simd.linking import Array, Box, Closure, pack, view
-from plmc_numba._targets.base import BaseTarget, check_names, gradient_closure
+from plmc_numba._simd.linking import Array
+from plmc_numba._targets import calling, probes
+from plmc_numba._targets.base import BaseTarget, check_names
+from plmc_numba._targets.compiled import CannotCompile, CompiledGradient
+from plmc_numba._targets.potential import check_near_origin, complaints_at_draws
 
-# The types of users' arguments must stay out of the disk cache, which could not unpickle them.
-_pack_uncached = uncached(pack.py_func)
-
-
-def _row_loop(grad: Any, inplace: bool) -> Any:
-    def loop(box: Box, points: Array, out: Array) -> None:
-        args, x = box.value
-        for i in range(len(points)):
-            row = view(out, i * len(x), x.shape)
-            for j in range(len(x)):
-                x[j], row[j] = points[i, j], 0.0
-            if inplace:
-                grad(x, row, *args)
-            else:
-                value = np.asarray(grad(x, *args))
-                if value.size != len(x):
-                    raise ValueError("grad must return an array of shape (dim,)")
-                for j, entry in enumerate(value.flat):
-                    row[j] = entry
-
-    return uncached(loop)
-
-
-def _for_numba(argument: Any) -> Any:
-    is_table = isinstance(argument, list) or hasattr(argument, "to_numpy")
-    return np.ascontiguousarray(argument) if is_table else argument
+_MIXED_ROWS = (
+    "with batched=True, row i of grad's result must depend on row i of its input alone, but it "
+    "changes with the other rows: look for a sum without axis=, x[0] for x[:, 0], or a missing vmap"
+)
+_DRAWS_PROBED = 24
+# A target's first run, which compiles, can afford a longer look at the potential.
+_FIRST_SECONDS = 0.02
 
 
 class Target(BaseTarget):
@@ -52,6 +36,8 @@ class Target(BaseTarget):
     grad
         `grad(x, *args)` returns ∇f(x), with x of shape (dim,). It is compiled with Numba, unless
         it already is, and called from several threads at once.
+    args
+        Read afresh at each run. Each thread gets its own copy of an array that is work space.
     alpha, L
         Bounds on the curvature of f, if known. L sets the default friction.
     inplace
@@ -59,7 +45,8 @@ class Target(BaseTarget):
     batched
         `grad` is any Python callable from an (m, dim) array to an (m, dim) array; m varies.
     potential
-        `potential(x, *args)` returns f, batched if `grad` is. It is used only to check `grad`.
+        `potential(x, *args)` returns f, batched if `grad` is. It is used only to check `grad`,
+        near the origin at once, and at the draws after each run.
     names
         One for each coordinate.
     """
@@ -89,110 +76,133 @@ class Target(BaseTarget):
         self._L = None if L is None else _checks.positive("L", L)
         if self.alpha and self._L and self.alpha > self._L:
             raise ValueError(f"alpha={alpha} must not exceed L={L}")
-        self._grad, self._args = grad, tuple(args)
+        self._grad, self._args, self._potential = grad, tuple(args), potential
         self._inplace, self._batched = bool(inplace), bool(batched)
+        self._tried_at_start = self._tried_at_draws = self._gave_float32 = False
+        self._last_call: tuple[Array, Array] | None = None
+        _labels.warn_if_reordered(
+            {f"args[{n}]": _labels.rows(each) for n, each in enumerate(self._args)}
+        )
         if potential is not None:
-            self._check_against(potential)
+            check_near_origin(self._f, lambda points: self.grad(points), self.dim)
 
     @property
     def L(self) -> float | None:
         return self._L
 
-    def _call(self, grad: Callable[..., Any], x: Array, out: Array, args: Any) -> None:
-        if self._inplace:
-            out[...] = 0.0
-            grad(x, out, *args)
-            return
-        value = grad(x, *args)
-        if value is None:
-            raise TypeError("grad returned None: return the gradient, or pass inplace=True")
-        value = np.asarray(value.detach() if hasattr(value, "detach") else value)
-        if value.shape != out.shape and not (self.dim == 1 and value.size == out.size):
-            raise ValueError(f"grad must return an array of shape {out.shape}, not {value.shape}")
-        out[...] = value.reshape(out.shape)
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: value for name, value in vars(self).items() if name != "_compiled"}
+        try:
+            pickle.dumps(self._potential)
+        except Exception:
+            # It serves only as a check, so a lambda here must not stop the target from travelling.
+            state["_potential"] = None
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        unchecked = dict.fromkeys(("_tried_at_start", "_tried_at_draws", "_gave_float32"), False)
+        vars(self).update({"_potential": None} | state | unchecked, _last_call=None)
+
+    def _f(self, x: Array) -> float:
+        assert self._potential is not None
+        value = self._potential(x[None] if self._batched else x, *self._args)
+        return float(np.asarray(value, dtype=float).reshape(()))
 
     def _in_python(self, points: Array, out: Array) -> None:
+        last = points[-1].copy()
+        if self._inplace:
+            out[...] = 0.0
         for x, row in [(points, out)] if self._batched else zip(points, out, strict=True):
-            self._call(self._grad, x, row, self._args)
+            self._gave_float32 = calling.call(self._grad, x, row, self._args, self._inplace) == "f4"
+        self._last_call = last, out[-1].copy()
 
     @cached_property
-    def _compiled(self) -> Callable[[], Closure] | None:
-        if self._batched:
+    def _compiled(self) -> CompiledGradient | None:
+        if self._batched or numba.config.DISABLE_JIT:
             return None
         try:
-            grad: Any = self._grad if is_jitted(self._grad) else uncached(self._grad)
-            loop, args = _row_loop(grad, self._inplace), tuple(map(_for_numba, self._args))
-
-            def bind() -> Closure:
-                return gradient_closure(loop, (args, np.zeros(self.dim)), packer=_pack_uncached)
-
-            bind()
-        except Exception as error:
-            lines = [line for line in str(error).splitlines() if line.strip()]
-            reason = next((line for line in lines if "nopython mode" not in line), "")
+            compiled = CompiledGradient(self._grad, self.dim, self._args, self._inplace)
+        except CannotCompile as reason:
+            with contextlib.suppress(IndexError):
+                calling.try_out(self._grad, np.zeros(self.dim), self._args, self._inplace)
             warnings.warn(
                 "Numba cannot compile grad, so it runs in Python, one point at a time. To make it "
                 "fast, use only NumPy and @numba.njit functions in it, or let it take an (m, dim) "
-                f"array and pass batched=True. Numba said: {reason[:200]}",
+                f"array and pass batched=True. Numba said: {reason}",
                 RuntimeWarning,
                 stacklevel=2,
             )
             return None
-        self._try_in_python(grad.py_func, args)
-        return bind
-
-    def _try_in_python(self, grad: Callable[..., Any], args: Any) -> None:
-        """Compiled code does not check indices, so a wrong `dim` would corrupt memory."""
-        try:
-            with np.errstate(all="ignore"):
-                self._call(grad, np.zeros(self.dim), np.zeros(self.dim), copy.deepcopy(args))
-        except IndexError as error:
-            raise IndexError(f"grad does not fit dim={self.dim} or its args: {error}") from error
-        except Exception:
-            # Any other failure may belong to this arbitrary point only.
-            return
+        self._gave_float32 = compiled.gives_float32
+        return compiled
 
     def _oracle(self) -> Oracle:
         if self._compiled is not None:
-            return Oracle(self._compiled)
+            return self._compiled.oracle()
         return Oracle(lambda: python_closure(self._in_python, self.dim), serial=True)
 
-    def _check_against(self, potential: Callable[..., Any]) -> None:
-        """Compare with central differences, at the width that suits each coordinate best."""
+    def _for_checks(self) -> Callable[[Array], Array]:
+        return self._compiled.for_checks() if self._compiled else self._evaluator()
 
-        def f(x: Array) -> float:
-            value = potential(x[None] if self._batched else x, *self._args)
-            return float(np.asarray(value, dtype=float).reshape(()))
+    def _probe(self, point: Array) -> tuple[Array, Array]:
+        # A Python gradient may be costly, or count its calls.
+        return self._last_call or super()._probe(point)
 
-        generator = np.random.default_rng(0)
-        axes = np.sort(generator.permutation(self.dim)[:50])
-        widths = 10.0 ** -np.arange(1, 10)
-        with np.errstate(all="ignore"):
-            for scale in (0.5, 1e-2, 1e-4):
-                x = scale * generator.uniform(0.2, 1.0, self.dim)
-                if np.isfinite(f(x.copy())):
-                    break
-            else:
-                raise ValueError(
-                    "potential is not finite near the origin, so grad cannot be checked"
-                )
-            given = self.grad(x)[axes]
-            units = (np.arange(self.dim) == axis for axis in axes)
-            slopes = np.array(
-                [[(f(x + h * e) - f(x - h * e)) / (2 * h) for h in widths] for e in units]
-            )
-            slack = 1e-2 * np.abs(given) + 1e-5 * np.abs(given).max() + 1e-12
-            fits, opposite = (
-                (np.abs(slopes - sign * given[:, None]) <= slack[:, None]).any(axis=1)
-                for sign in (1, -1)
-            )
-        if opposite.all() and not fits.all():
-            raise ValueError(
-                "grad has the wrong sign for potential: both must be those of f = −log density"
-            )
-        if not fits.all():
-            bad = int(np.argmin(fits))
-            raise ValueError(
-                f"grad does not match potential in coordinate {axes[bad]}: it gives "
-                f"{given[bad]:.6g}, and finite differences give {slopes[bad, 4]:.6g}"
-            )
+    def _check_before(self, starts: Array) -> list[str]:
+        if self._compiled is None and self._tried_at_start:
+            return []
+        # Chains often start at one point, or at one where a term vanishes.
+        rows = starts[np.arange(max(len(starts) if self._batched else 0, 8)) % len(starts)]
+        shifts = np.random.default_rng(0).uniform(0.05, 0.5, rows.shape)
+        if self._compiled is not None:
+            return self._stale_data(self._compiled, (rows + shifts)[:1])
+        if self._inplace:
+            points = starts if self._batched else starts[0]
+            calling.try_out(self._grad, np.array(points), self._args, inplace=True)
+        if self._batched and probes.mixes_rows(self._for_checks(), rows + shifts):
+            raise ValueError(_MIXED_ROWS)
+        self._tried_at_start = True
+        return []
+
+    @staticmethod
+    def _stale_data(compiled: CompiledGradient, points: Array) -> list[str]:
+        if not (names := compiled.stale_data(points)):
+            return []
+        return [
+            f"grad was compiled with an older value of {' or '.join(map(ascii, names))}, and still "
+            "uses it, since Numba freezes globals and closure variables: pass the data in args, or "
+            "define the function and the Target again"
+        ]
+
+    def _check_after(self, points: Array, seconds: float) -> list[str]:
+        few = points[np.random.default_rng(0).permutation(len(points))[:_DRAWS_PROBED]]
+        first, self._tried_at_draws = not self._tried_at_draws, True
+        complaints: list[str] = []
+        # A gradient that takes only its own number of rows cannot be probed.
+        with contextlib.suppress(Exception):
+            if len(few) == _DRAWS_PROBED and (
+                first or self._gave_float32 or probes.float32_may_matter(few)
+            ):
+                complaints = probes.float32_complaints(self._for_checks(), few, self._gave_float32)
+        if (
+            first
+            and self._batched
+            and not complaints
+            and probes.mixes_rows(self._for_checks(), few)
+        ):
+            complaints = [_MIXED_ROWS]
+        self._tried_at_draws = not complaints
+        if self._potential is not None and not complaints:
+            seconds = max(seconds, _FIRST_SECONDS) if first else seconds
+            return complaints_at_draws(self._f_or_nan, self._for_checks(), points, seconds)
+        return complaints
+
+    def _f_or_nan(self, x: Array) -> float:
+        try:
+            return self._f(x)
+        except (ValueError, ArithmeticError):
+            # As math.log does outside its domain.
+            return np.nan
+
+    def _hint(self) -> str:
+        return "; grad gives float32, which may be too coarse: use float64" * self._gave_float32

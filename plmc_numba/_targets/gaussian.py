@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from plmc_numba import _checks
+from plmc_numba import _checks, _labels
 from plmc_numba._engine.run import Oracle
 from plmc_numba._simd.compiler import kernel
 from plmc_numba._simd.lanes import LANES, load, store
@@ -15,7 +15,6 @@ from plmc_numba._targets.base import (
     check_names,
     frozen,
     gradient_closure,
-    pandas_labels,
 )
 
 _BATCH = 32
@@ -64,7 +63,9 @@ class Gaussian(BaseTarget):
         if centre.ndim and len(centre) != self.dim:
             raise ValueError(f"mean has length {len(centre)}, but {name} has dimension {self.dim}")
         self.mean = frozen(np.broadcast_to(centre, self.dim))
-        self.names = check_names(pandas_labels(mean) or pandas_labels(given), self.dim)
+        labels = {"mean": _labels.coordinates(mean), name: _labels.coordinates(given)}
+        _labels.warn_if_reordered(labels | {f"the rows of {name}": _labels.rows(given)})
+        self.names = check_names(labels["mean"] or labels[name], self.dim)
 
         self._axes: Array | None = None
         values = matrix

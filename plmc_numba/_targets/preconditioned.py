@@ -59,7 +59,7 @@ class Preconditioned(BaseTarget):
             return gradient_closure(_gradient, (inner.addresses, *maps, scratch), keep=inner)
 
         min_block = max(oracle.min_block, 4 if self.factor.ndim == 2 else 1)
-        return Oracle(bind, oracle.serial, min_block)
+        return oracle._replace(bind=bind, min_block=min_block)
 
     def whiten(self, x: Array) -> Array:
         offsets = x - self.centre

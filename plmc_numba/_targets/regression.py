@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from plmc_numba import _checks
+from plmc_numba import _checks, _labels
 from plmc_numba._engine.run import Oracle
 from plmc_numba._simd.compiler import inline, kernel
 from plmc_numba._simd.elementary import exp, sigmoid
@@ -18,13 +18,14 @@ from plmc_numba._targets.base import (
     check_names,
     frozen,
     gradient_closure,
-    pandas_labels,
 )
 from plmc_numba._targets.mode import Mode, find_mode
 
 # Margins are formed for this many chains and data rows at a time, to stay in cache.
 _BATCH, _CHUNK = 16, 256
 _ERFCX_PIVOT = 3.75
+# Of X, at the peak while its packed forms are made.
+_COPIES = 7
 
 
 @cache
@@ -100,15 +101,17 @@ class _BinaryRegression(BaseTarget):
     _link_curvature: float
 
     def __init__(self, X: Any, y: Any, prior_scale: float = 1.0) -> None:
-        features, labels = _checks.finite_array("X", X, (2,)), _checks.finite_array("y", y, (1,))
+        features = _checks.finite_array("X", X, (2,), copies=_COPIES)
+        labels = _checks.finite_array("y", y, (1,))
+        _labels.warn_if_reordered({"X": _labels.rows(X), "y": _labels.rows(y)})
         if len(labels) != len(features):
             raise ValueError(f"y has {len(labels)} entries, but X has {len(features)} rows")
         classes = set(np.unique(labels).tolist())
         if not (classes <= {0, 1} or classes <= {-1, 1}):
-            raise ValueError(f"y must hold 0 and 1, or −1 and 1, not {sorted(classes)[:5]}")
+            raise ValueError(f"y must hold 0 and 1, or -1 and 1, not {sorted(classes)[:5]}")
         self.prior_scale = _checks.positive("prior_scale", prior_scale)
         self.dim, self.alpha = features.shape[1], self.prior_scale**-2
-        self.names = check_names(pandas_labels(X), self.dim)
+        self.names = check_names(_labels.coordinates(X), self.dim)
         self._signed = features * np.where(labels > 0, 1.0, -1.0)[:, None]
         padded = np.pad(self._signed, ((0, -len(features) % _CHUNK), (0, 0)))
         chunks = padded.reshape(-1, _CHUNK, self.dim)
@@ -153,7 +156,8 @@ class _BinaryRegression(BaseTarget):
 class LogisticRegression(_BinaryRegression):
     """P(y = 1) = sigmoid(x·w) with the prior w ~ N(0, prior_scale² I).
 
-    X, of shape (n, d), is used as given: no scaling and no added intercept. y holds 0/1 or ±1.
+    X, of shape (n, d), is used as given: no scaling and no added intercept. A sparse X is made
+    dense. y holds 0/1 or ±1.
     """
 
     _link_curvature = 0.25

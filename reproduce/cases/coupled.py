@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from dataclasses import asdict
 from typing import Any
 
@@ -24,6 +25,13 @@ _ESTIMATORS = {
 }
 
 
+def _quiet_coupled_run(*arguments: Any, **options: Any) -> plmc.CoupledRun:
+    """Chains that run off, and schemes with another law, are findings here and not accidents."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", plmc.AccuracyWarning)
+        return plmc.coupled_run(*arguments, **options)
+
+
 def stationary_errors(
     rng: np.random.Generator,
     target: Spec,
@@ -43,7 +51,7 @@ def stationary_errors(
     n_steps = max(math.ceil(work / (n_chains * dim)), 2 * _BURN_IN_RELAXATIONS * relaxation)
     burn_in = _BURN_IN_RELAXATIONS * relaxation
     try:
-        run = plmc.coupled_run(
+        run = _quiet_coupled_run(
             problem.target,
             scheme,
             step_size,

@@ -58,6 +58,12 @@ RATIOS = (
         Ratio(f"time for ten times the {what}", f"tenfold-{what}", "tenfold-base", at_most=12)
         for what in ("steps", "chains", "dimension")
     ),
+    *(
+        Ratio(
+            f"tuned run on {name}: time / without checks", case, f"{case}-unchecked", at_most=1.05
+        )
+        for name, case in (("German credit", "tuned-credit"), ("a quartic", "tuned-quartic"))
+    ),
     Ratio("share of olmc's time in random numbers", "normals", "olmc"),
     Ratio("share of ulmc's time in random numbers", "normals-twice", "ulmc"),
     Ratio("our matrix products' time / BLAS's", "own-products-569x30", "products-569x30"),

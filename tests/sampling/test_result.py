@@ -95,4 +95,4 @@ def test_arviz_reads_it_and_agrees():
     data = result.to_arviz()
     np.testing.assert_array_equal(data.posterior["x"].sel(parameter="age"), result.draws[:, :, 0])
     np.testing.assert_allclose(arviz.ess(data, method="mean")["x"], result.ess, rtol=0.03)
-    assert (result.r_hat >= arviz.rhat(data, method="split")["x"].values - 1e-9).all()
+    np.testing.assert_allclose(arviz.rhat(data, method="rank")["x"], result.r_hat, rtol=1e-9)

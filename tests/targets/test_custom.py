@@ -54,6 +54,9 @@ def test_what_cannot_be_compiled_runs_with_one_warning():
 def test_calls_are_counted_as_they_happen():
     rows = []
     target = plmc.Target(lambda x: rows.append(len(x)) or x, 2, batched=True)
+    # The first run also checks the gradient, in a few calls that are not the chains'.
+    plmc.sample(target, "oplmc", 0.1, 40, 50, rng=0)
+    rows.clear()
     result = plmc.sample(target, "oplmc", 0.1, 40, 50, burn_in=10, rng=0)
     assert result.grad_calls.sum() == sum(rows) and len(rows) == 2 * 50
 

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 
 from plmc_numba._analysis.grid.discretisation import Discretisation, Levels, Solution
 from plmc_numba._analysis.grid.distances import Distances
-from plmc_numba._analysis.grid.solver import STRICT, Goal, Problem, one_blas_thread
+from plmc_numba._analysis.grid.solver import STRICT, Goal, Problem
 from plmc_numba._analysis.settling import CheapestRun, run_of, settling_time
+from plmc_numba._engine.blas import one_blas_thread
 from plmc_numba._errors import Unresolved
 from plmc_numba._schemes.method import Method
 from plmc_numba._schemes.scheme import Scheme

@@ -16,7 +16,8 @@ from plmc_numba._analysis.grid.discretisation import (
 )
 from plmc_numba._analysis.grid.distances import Distances
 from plmc_numba._analysis.grid.profile import Profile
-from plmc_numba._errors import Unresolved
+from plmc_numba._engine.blas import one_blas_thread
+from plmc_numba._errors import Unresolved, warn_of
 from plmc_numba._schemes.method import Method, configure
 from plmc_numba._schemes.scheme import Scheme
 from plmc_numba._simd.linking import Array
@@ -59,6 +60,7 @@ class Problem:
     """A one-dimensional target, ready for any method."""
 
     def __init__(self, target: BaseTarget) -> None:
+        warn_of(target._check_before(target._start()[None]), stacklevel=3)
         self._target, self.profile = target, Profile(target)
 
     def method(self, scheme: Scheme, step_size: Any, k: Any, friction: Any) -> Method:
@@ -68,7 +70,7 @@ class Problem:
         method = configure(scheme, step_size, k, friction, smoothness)
         if math.isfinite(method.k):
             raise ValueError(
-                f"k={method.k:g} has an exact law on Gaussians only: leave k out for k = ∞, or "
+                f"k={method.k:g} has an exact law on Gaussians only: leave k out, or "
                 "use coupled_run"
             )
         return method
@@ -79,16 +81,9 @@ class Problem:
         return method.instability(np.array([curvature])) if curvature > 0 else None
 
     def resolve(self, method: Method, n_steps: int | None, goal: Goal = STRICT) -> Resolved:
+        # The matrices are too small for BLAS's threads, which would also change the rounding.
         with one_blas_thread():
             return _Refinement(self.profile, method, n_steps, goal).run()
-
-
-def one_blas_thread() -> Any:
-    """The matrices are too small for BLAS's threads, which would also change the rounding."""
-    import scipy.linalg  # noqa: F401  (a library must be loaded to be limited)
-    from threadpoolctl import threadpool_limits
-
-    return threadpool_limits(1, "blas")
 
 
 class _Refinement:
