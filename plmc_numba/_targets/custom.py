@@ -194,14 +194,15 @@ class Target(BaseTarget):
         self._tried_at_draws = not complaints
         if self._potential is not None and not complaints:
             seconds = max(seconds, _FIRST_SECONDS) if first else seconds
-            return complaints_at_draws(self._f_or_nan, self._for_checks(), points, seconds)
+            with contextlib.suppress(Exception):
+                return complaints_at_draws(self._f_or_nan, self._for_checks(), points, seconds)
         return complaints
 
     def _f_or_nan(self, x: Array) -> float:
         try:
             return self._f(x)
-        except (ValueError, ArithmeticError):
-            # As math.log does outside its domain.
+        except Exception:
+            # As math.log does outside its domain. A check must not cost the user the draws.
             return np.nan
 
     def _hint(self) -> str:

@@ -279,6 +279,7 @@ def with_prior(x):
         (lambda x: x, lambda x: x[0] ** 2 / 2 + min(x[0] + 0.3, 0) ** 2, "does not match"),
         (lambda x: x, lambda x: x[0] ** 2 / 2 if x[0] > -2.5 else np.inf, "potential is inf"),
         (lambda x: x, lambda x: x[0] ** 2 / 2 + 0 * math.log(x[0]), "potential is nan"),
+        (lambda x: x, lambda x: x[0] ** 2 / 2 + {True: 0}[bool(x[0] > -1)], "potential is nan"),
     ],
 )
 def test_the_potential_is_checked_at_the_draws(grad, potential, message, step_size):

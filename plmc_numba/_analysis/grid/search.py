@@ -189,6 +189,7 @@ def cheapest_run(
 
     curvature = problem.profile.greatest_curvature
     first = 0.3 / math.sqrt(curvature) if scheme.dynamics == "underdamped" else 0.15 / curvature
+    # Bad arguments are reported before anything else.
     method_at(first)
     least = _LEAST_EPSILON * (problem.profile.sd if metric.startswith("w2") else 1)
     if epsilon < least:
