@@ -10,15 +10,11 @@ from plmc_numba._engine.block import Block
 from plmc_numba._schemes.moments import StepMoments, flow_over, mixture
 from plmc_numba._schemes.scheme import built_in
 from plmc_numba._schemes.transition import (
-    Paths,
     Quadrature,
-    Slope,
     Transition,
-    corrected_lmc,
-    midpoint_slopes,
     ordered_times,
-    responses,
     tensor_paths,
+    with_one_midpoint,
 )
 from plmc_numba._simd.compiler import kernel
 from plmc_numba._simd.linking import Array
@@ -69,14 +65,8 @@ def moments(curvatures: Array, eta: float, friction: float, k: float) -> StepMom
 
 
 def transition(eta: float, friction: float, quadrature: Quadrature) -> Transition:
-    push = flow_over(eta, friction).push[0, :, None, None]
-
-    def kicks(slope: Slope, states: Array, g0: Array, paths: Paths) -> Array:
-        at_midpoint = midpoint_slopes(slope, states, g0, paths, friction)[:, None]
-        return push * g0[:, None] - responses(paths, eta, friction) * at_midpoint
-
     times = ordered_times(1, quadrature.n_times(eta, friction), eta)
-    return corrected_lmc(eta, friction, [tensor_paths(*times, eta, friction, quadrature)], kicks)
+    return with_one_midpoint(eta, friction, tensor_paths(*times, eta, friction, quadrature))
 
 
 def calls(k: float) -> tuple[float, int]:

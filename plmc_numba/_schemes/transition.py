@@ -244,3 +244,20 @@ def corrected_lmc(
 
     size = sum(len(paths.weights) * len(subsets(paths.times.shape[1])) for paths in terms)
     return Transition(outcomes, 1 + size)
+
+
+def with_one_midpoint(
+    eta: float, friction: float, paths: Paths, force_free: bool = False
+) -> Transition:
+    """The gradient at one midpoint takes the place of LMC's frozen one.
+
+    The midpoint follows the flow with that frozen gradient, or with none if `force_free`.
+    """
+    push = flow_over(eta, friction).push[0, :, None, None]
+
+    def kicks(slope: Slope, states: Array, g0: Array, paths: Paths) -> Array:
+        frozen = np.zeros_like(g0) if force_free else g0
+        at_midpoint = midpoint_slopes(slope, states, frozen, paths, friction)[:, None]
+        return push * g0[:, None] - responses(paths, eta, friction) * at_midpoint
+
+    return corrected_lmc(eta, friction, [paths], kicks)

@@ -14,16 +14,7 @@ from plmc_numba._schemes.moments import (
     gradient_kick,
 )
 from plmc_numba._schemes.scheme import built_in
-from plmc_numba._schemes.transition import (
-    Paths,
-    Quadrature,
-    Slope,
-    Transition,
-    corrected_lmc,
-    midpoint_slopes,
-    responses,
-    tensor_paths,
-)
+from plmc_numba._schemes.transition import Quadrature, Transition, tensor_paths, with_one_midpoint
 from plmc_numba._simd.compiler import kernel
 from plmc_numba._simd.linking import Array
 
@@ -46,14 +37,8 @@ def moments(curvatures: Array, eta: float, friction: float, k: float) -> StepMom
 
 
 def transition(eta: float, friction: float, quadrature: Quadrature) -> Transition:
-    push = flow_over(eta, friction).push[0, :, None, None]
-
-    def kicks(slope: Slope, states: Array, g0: Array, paths: Paths) -> Array:
-        at_midpoint = midpoint_slopes(slope, states, np.zeros_like(g0), paths, friction)[:, None]
-        return push * g0[:, None] - responses(paths, eta, friction) * at_midpoint
-
     paths = tensor_paths(np.array([[eta / 2]]), np.ones(1), eta, friction, quadrature)
-    return corrected_lmc(eta, friction, [paths], kicks)
+    return with_one_midpoint(eta, friction, paths, force_free=True)
 
 
 def calls(k: float) -> tuple[float, int]:
