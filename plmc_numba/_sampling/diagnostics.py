@@ -17,8 +17,8 @@ _FLOATS_AT_ONCE = 2**18
 LEAST_DRAWS = 8
 # Each holds several copies of its share of the draws.
 _MOST_THREADS = 4
-# With a kurtosis in this range, normal scores are close to the draws themselves. Ranks then cannot
-# treble the excess of an R-hat below the second number.
+# With a kurtosis in this range, normal scores are close to the draws themselves. An R-hat below
+# the second number is then taken to be under its limit on ranks too.
 _NEAR_GAUSSIAN, _CLEARLY_MIXED = (2.0, 5.0), 1.003
 
 

@@ -194,7 +194,9 @@ class Result:
         single = np.array_equal(then, then.astype(np.float32))
         slack = (1e-3 if single else 1e-6) * (np.abs(then) + np.abs(then).max())
         # A random gradient differs from itself.
-        return not np.array_equal(now, again) or bool((np.abs(now - then) <= slack).all())
+        return not np.array_equal(now, again, equal_nan=True) or bool(
+            (np.abs(now - then) <= slack).all()
+        )
 
 
 def result_of(
