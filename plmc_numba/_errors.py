@@ -4,6 +4,11 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from numpy.linalg import LinAlgError
+
+NUMERICAL_ERRORS = (ArithmeticError, LinAlgError)
+"""What a correct gradient may raise at a point that too long a step has reached."""
+
 
 class DivergenceError(FloatingPointError):
     """A chain left the finite numbers. `chain` counts from 0, `step` from 1, burn-in included."""

@@ -23,6 +23,12 @@ def outside_file():
 
 
 @pytest.fixture(scope="session")
+def posterior_file(outside_file):
+    """A posterior of posteriordb's: its `data`, and the `mean` and `sd` of its parameters."""
+    return lambda name: json.loads(outside_file(f"posteriors/{name}.json").read_text())
+
+
+@pytest.fixture(scope="session")
 def german(outside_file):
     """The German credit data, and the posterior that TensorFlow Probability publishes for it."""
     table = np.loadtxt(outside_file("german.data-numeric"))

@@ -13,7 +13,7 @@ from plmc_numba import _checks
 from plmc_numba._analysis import distances
 from plmc_numba._analysis.estimate import Estimate, mean_and_margin, root
 from plmc_numba._errors import warn_of
-from plmc_numba._sampling import geometry
+from plmc_numba._sampling import preconditioning
 from plmc_numba._sampling.audit import audit
 from plmc_numba._sampling.own_scheme import noise_complaints
 from plmc_numba._sampling.sampler import (
@@ -126,7 +126,7 @@ def coupled_run(
     n_chains = _checks.integer("n_chains", n_chains, least=distances.MIN_CHAINS)
     refinement = _checks.integer("refinement", refinement, least=2, most=2**14)
     resources, generator = Resources.checked(threads, progress), _checks.generator(rng)
-    kind = geometry.check_precondition(precondition, target.dim)
+    kind = preconditioning.check_precondition(precondition, target.dim)
     complaints = check_before(target, init, precondition, n_chains)
     prepared = prepare_fixed_step(target, method, step_size, k, friction, kind, init, n_chains)
     sampler = Sampler.start(*prepared, generator, burn_in=burn_in, thin=thin)

@@ -15,7 +15,7 @@ from plmc_numba._simd.linking import Array, view
 NO_DIVERGENCE = (2**63 - 1, 0)
 Range = tuple[int, int]
 # Python's own True and False would each compile a specialised `exchange`.
-_IN, _OUT = np.True_, np.False_
+INWARD, OUTWARD = np.True_, np.False_
 
 
 class Recorder(NamedTuple):
@@ -52,7 +52,7 @@ def _next_slot(recorder: Recorder, steps_done: int) -> int:
 
 
 @inline
-def _keep(x: Array, draws: Array, first_chain: int, slot: int) -> None:
+def keep_positions(x: Array, draws: Array, first_chain: int, slot: int) -> None:
     for i in range(len(x)):
         for j in range(x.shape[1]):
             draws[first_chain + i, slot, j] = x[i, j]
@@ -72,7 +72,7 @@ def advance(
     draws = view(recorder.draws, 0, recorder.draws.shape)
     for first in range(chain_range[0], chain_range[1], block_size):
         count = min(block_size, chain_range[1] - first)
-        exchange(block, chains, first, count, _IN)
+        exchange(block, chains, first, count, INWARD)
         slot = _next_slot(recorder, step_range[0])
         for done in range(step_range[0], step_range[1]):
             take_step(block, step, done)
@@ -81,9 +81,9 @@ def advance(
                 earliest = (done + 1, first + lost) if done + 1 < earliest[0] else earliest
                 break
             if done + 1 == recorder.first + slot * recorder.thin and slot < draws.shape[1]:
-                _keep(block.x, draws, first, slot)
+                keep_positions(block.x, draws, first, slot)
                 slot += 1
-        exchange(block, chains, first, count, _OUT)
+        exchange(block, chains, first, count, OUTWARD)
     return earliest
 
 
@@ -103,8 +103,8 @@ def advance_pair(
     earliest = NO_DIVERGENCE
     for first in range(chain_range[0], chain_range[1], block_size):
         count = min(block_size, chain_range[1] - first)
-        exchange(block, chains, first, count, _IN)
-        exchange(fine, fine_chains, first, count, _IN)
+        exchange(block, chains, first, count, INWARD)
+        exchange(fine, fine_chains, first, count, INWARD)
         slot = _next_slot(recorder, step_range[0])
         for done in range(step_range[0], step_range[1]):
             for cursor in cursors:
@@ -118,9 +118,9 @@ def advance_pair(
                 break
             due = done + 1 == recorder.first + slot * recorder.thin
             if due and slot < recorder.draws.shape[1]:
-                _keep(block.x, recorder.draws, first, slot)
-                _keep(fine.x, fine_recorder.draws, first, slot)
+                keep_positions(block.x, recorder.draws, first, slot)
+                keep_positions(fine.x, fine_recorder.draws, first, slot)
                 slot += 1
-        exchange(block, chains, first, count, _OUT)
-        exchange(fine, fine_chains, first, count, _OUT)
+        exchange(block, chains, first, count, OUTWARD)
+        exchange(fine, fine_chains, first, count, OUTWARD)
     return earliest

@@ -59,9 +59,9 @@ def start_chains(
     return chains
 
 
-def _layout(oracle: Oracle, chains: Chains, threads: int) -> tuple[int, int]:
+def layout(oracle: Oracle, shape: tuple[int, ...], threads: int) -> tuple[int, int]:
     """Block size and thread count. Neither has any effect on the draws."""
-    n_chains, dim = chains.x.shape
+    n_chains, dim = shape
     if oracle.serial:
         return n_chains, 1
     size = min(max(_BLOCK_FLOATS // dim, oracle.min_block, 1), _MAX_BLOCK)
@@ -70,7 +70,7 @@ def _layout(oracle: Oracle, chains: Chains, threads: int) -> tuple[int, int]:
     return size, min(threads, -(-n_chains // size))
 
 
-def _block(
+def new_block(
     stepper: Stepper, oracle: Oracle, noise: Closure, like: Chains, size: int, keep: list[Any]
 ) -> int:
     """The address of a new block for `size` chains, which lives as long as `keep`."""
@@ -93,13 +93,13 @@ def run(
     threads: int,
     progress: bool | None,
 ) -> Outcome:
-    size, threads = _layout(oracle, chains, threads)
+    size, threads = layout(oracle, chains.x.shape, threads)
     keep: list[Any] = []
     workers: list[Worker] = []
     for _ in range(threads):
-        block = _block(stepper, oracle, fresh_noise(), chains, size, keep)
+        block = new_block(stepper, oracle, fresh_noise(), chains, size, keep)
         workers.append(partial(loops.advance, block, stepper.address, chains, recorder, size))
-    return _launch(workers, oracle, chains, size, steps, progress)
+    return launch(workers, oracle, len(chains.x), size, steps, progress)
 
 
 def noise_times(stepper: Stepper, oracle: Oracle, chains: Chains, n_steps: int) -> Array:
@@ -109,7 +109,7 @@ def noise_times(stepper: Stepper, oracle: Oracle, chains: Chains, n_steps: int) 
         tape.blank_tape(size, _MOST_STRETCHES * n_steps, dim, stepper.friction),
         list[Any](),
     )
-    block = _block(stepper, oracle, tape.recording(recording), chains, size, keep)
+    block = new_block(stepper, oracle, tape.recording(recording), chains, size, keep)
     nothing = Recorder(np.empty((size, 0, dim)), 0, 1)
     loops.advance(block, stepper.address, chains, nothing, size, (0, size), (0, n_steps))
     return tape.durations(recording)
@@ -126,14 +126,14 @@ def run_pair(
     """Run both on one Brownian path. A reference step may draw at most two stretches of noise."""
     stepper, chains, _ = method
     refinement = round(stepper.step_size / reference[0].step_size)
-    size, threads = _layout(oracle, chains, threads)
+    size, threads = layout(oracle, chains.x.shape, threads)
     keep: list[Any] = []
     workers: list[Worker] = []
     for _thread in range(threads):
         shared = tape.blank_tape(size, 2 * refinement, chains.x.shape[1], stepper.friction)
         sides = [
             (
-                _block(side[0], oracle, source(shared), side[1], size, keep),
+                new_block(side[0], oracle, source(shared), side[1], size, keep),
                 side[0].address,
                 *side[1:],
             )
@@ -141,13 +141,13 @@ def run_pair(
         ]
         cursors = (shared.written, shared.read)
         workers.append(partial(loops.advance_pair, *sides, cursors, refinement, size))
-    return _launch(workers, oracle, chains, size, steps, progress)
+    return launch(workers, oracle, len(chains.x), size, steps, progress)
 
 
-def _launch(
+def launch(
     workers: list[Worker],
     oracle: Oracle,
-    chains: Chains,
+    n_chains: int,
     size: int,
     steps: Range,
     progress: bool | None,
@@ -155,4 +155,4 @@ def _launch(
     # An empty call compiles the loop while Ctrl-C still acts at once.
     workers[0]((0, 0), steps)
     with one_blas_thread() if oracle.may_use_blas else contextlib.nullcontext():
-        return run_in_chunks(workers, len(chains.x), size, steps, progress)
+        return run_in_chunks(workers, n_chains, size, steps, progress)

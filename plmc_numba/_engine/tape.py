@@ -67,6 +67,8 @@ def _record(
 ) -> None:
     tape = box.value
     draw(streams, chains, durations, table, out)
+    # Noise for the velocity alone can be replayed only as such, and only in whole stretches.
+    skipped = len(tape.total) - len(out)
     for r in range(len(chains)):
         i, c = chains[r], column(r, len(durations))
         n = tape.written[i]
@@ -79,7 +81,7 @@ def _record(
             tape.stretches[i, n, _DECAY] = table[DECAY, c]
         for component in range(len(out)):
             for j in range(out.shape[2]):
-                tape.noise[i, n, component, j] = out[component, r, j]
+                tape.noise[i, n, skipped + component, j] = out[component, r, j]
 
 
 @inline

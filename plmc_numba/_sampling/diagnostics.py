@@ -17,9 +17,9 @@ _FLOATS_AT_ONCE = 2**18
 LEAST_DRAWS = 8
 # Each holds several copies of its share of the draws.
 _MOST_THREADS = 4
-# With a kurtosis in this range, normal scores are close to the draws themselves. An R-hat below
+# With a kurtosis in this range, no few draws dominate the moments. An R-hat below
 # the second number is then taken to be under its limit on ranks too.
-_NEAR_GAUSSIAN, _CLEARLY_MIXED = (2.0, 5.0), 1.003
+_LIGHT_TAILED, _CLEARLY_MIXED = (1.5, 15.0), 1.005
 
 
 class Diagnostics(NamedTuple):
@@ -99,7 +99,7 @@ def on_ranks(found: Diagnostics, draws: Array, threads: int = 1) -> Diagnostics:
 
 def screened_on_ranks(found: Diagnostics, draws: Array, threads: int) -> Diagnostics:
     """As `on_ranks` wherever that could bring R-hat near its limit, since sorting is slow."""
-    low, high = _NEAR_GAUSSIAN
+    low, high = _LIGHT_TAILED
     suspect = ~((found.r_hat < _CLEARLY_MIXED) & (low < found.kurtosis) & (found.kurtosis < high))
     r_hat = found.r_hat.copy()
     if suspect.any():
@@ -115,6 +115,5 @@ def from_moments(draws: Array, threads: int = 1) -> Diagnostics:
     return Diagnostics(*_by_coordinates(_diagnose_some, draws, threads))
 
 
-def diagnose(draws: Array, known: Diagnostics | None = None) -> Diagnostics:
-    """`known` is what `from_moments` gives, if that is at hand."""
-    return on_ranks(known or from_moments(draws), draws)
+def diagnose(draws: Array) -> Diagnostics:
+    return on_ranks(from_moments(draws), draws)

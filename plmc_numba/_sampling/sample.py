@@ -5,9 +5,8 @@ from typing import Any
 
 from plmc_numba import _checks
 from plmc_numba._errors import Interrupted, warn_of
-from plmc_numba._sampling import geometry
+from plmc_numba._sampling import preconditioning
 from plmc_numba._sampling.audit import audit
-from plmc_numba._sampling.automatic import Request, Tuner
 from plmc_numba._sampling.own_scheme import noise_complaints
 from plmc_numba._sampling.result import Result, result_of
 from plmc_numba._sampling.sampler import (
@@ -15,10 +14,12 @@ from plmc_numba._sampling.sampler import (
     Sampler,
     check_before,
     check_lengths,
+    derive,
     prepare_fixed_step,
     starting_points,
-    whitened,
 )
+from plmc_numba._sampling.tuner.request import Request
+from plmc_numba._sampling.tuner.run import tune
 from plmc_numba._schemes import find_scheme
 from plmc_numba._schemes.method import check_options
 from plmc_numba._schemes.scheme import Scheme
@@ -48,8 +49,8 @@ def sample(
 ) -> Result:
     """Draw from π ∝ exp(−f) with a discretised Langevin diffusion.
 
-    With `step_size`, it runs exactly as told. Without, it finds the mode, preconditions, chooses
-    whatever was left out, and estimates its own error.
+    With `step_size`, it runs exactly as told. Without, it learns the target's shape in a warm-up,
+    chooses whatever was left out, and estimates its own error.
 
     Parameters
     ----------
@@ -67,15 +68,16 @@ def sample(
         γ of an underdamped method. With `step_size` the default is 2√L, or 2 if preconditioned.
     init
         Shape (dim,) or (n_chains, dim). By default a Gaussian's or a regression's mode, and
-        otherwise zero. Velocities start from N(0, I).
+        otherwise zero or a model's own start. Velocities start from N(0, I).
     rng
         Anything that `numpy.random.default_rng` takes. The draws do not depend on `threads`.
     progress
         By default a bar shows on a terminal after one second.
     precondition
-        "auto", "dense" or "diagonal" for the curvature at the mode; an approximate covariance or
-        its diagonal; or False. By default "auto", but off with `step_size`. The step and friction
-        are then in units where that covariance is I.
+        "auto", "dense" or "diagonal"; an approximate covariance or its diagonal; or False. The
+        first three are learnt in the warm-up, or with `step_size` taken from the curvature at the
+        mode. By default "auto", but off with `step_size`. The step and friction are then in units
+        where that covariance is I.
     tolerance
         Run until every mean and sd is, by estimate, within this share of a posterior sd.
     max_grad_calls
@@ -84,7 +86,7 @@ def sample(
     Raises
     ------
     DivergenceError
-        If a chain leaves the finite numbers.
+        If a chain with a given `step_size` leaves the finite numbers. The tuner counts its own.
     Interrupted
         On Ctrl-C, with the draws so far.
     """
@@ -92,7 +94,9 @@ def sample(
     tuned = step_size is None
     n_chains = _checks.integer("n_chains", (32 if tuned else 64) if n_chains is None else n_chains)
     resources, generator = Resources.checked(threads, progress), _checks.generator(rng)
-    kind = geometry.check_precondition(tuned if precondition is None else precondition, target.dim)
+    kind = preconditioning.check_precondition(
+        tuned if precondition is None else precondition, target.dim
+    )
     batch, gamma = check_options(scheme, k, friction)
 
     if not tuned:
@@ -107,12 +111,12 @@ def sample(
         complaints += noise_complaints(sampler.method, target.dim)
         started = time.perf_counter()
         draws, outcome = sampler.advance(burn_in + n_steps, resources)
+        seconds, derived = time.perf_counter() - started, derive(target, draws, resources.threads)
         if outcome.interrupted_at is not None:
-            raise Interrupted(result_of(sampler, draws, in_step=outcome.in_step))
-        seconds = time.perf_counter() - started
+            raise Interrupted(result_of(sampler, draws, derived, in_step=outcome.in_step))
         complaints += audit(sampler, prepared[2], burn_in + n_steps, draws, seconds)
         warn_of(complaints, stacklevel=2)
-        return result_of(sampler, draws, warnings=complaints)
+        return result_of(sampler, draws, derived, warnings=complaints)
 
     if tolerance is not None and n_steps is not None:
         raise ValueError("give tolerance or n_steps, not both: tolerance decides the length")
@@ -123,11 +127,10 @@ def sample(
     tolerance = None if tolerance is None else _checks.positive("tolerance", tolerance)
     budget = None if max_grad_calls is None else _checks.integer("max_grad_calls", max_grad_calls)
     complaints = check_before(target, init, precondition, n_chains)
-    space = whitened(target, kind, init, n_chains)
-    start = None if init is None else starting_points(space, init, n_chains)
+    starts = None if init is None else starting_points(target, init, n_chains)
     request = Request(
-        scheme, batch, gamma, n_chains, n_steps, burn_in, thin, start, tolerance, budget
+        scheme, batch, gamma, n_chains, n_steps, burn_in, thin, starts, kind, tolerance, budget
     )
-    result = Tuner(space, request, generator, resources, complaints).run()
+    result = tune(target, request, generator, resources, complaints)
     warn_of(result.warnings, stacklevel=2)
     return result

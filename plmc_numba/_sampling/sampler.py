@@ -11,8 +11,9 @@ from plmc_numba._engine.block import Chains
 from plmc_numba._engine.loops import Recorder
 from plmc_numba._engine.run import run, run_pair, start_chains
 from plmc_numba._engine.threads import Outcome, available_threads
+from plmc_numba._engine.twins import Plan, Side, run_twins
 from plmc_numba._errors import AccuracyWarning
-from plmc_numba._sampling import geometry
+from plmc_numba._sampling import preconditioning
 from plmc_numba._schemes import METHODS
 from plmc_numba._schemes.method import Method, configure
 from plmc_numba._schemes.scheme import Scheme
@@ -70,7 +71,7 @@ def starting_points(target: BaseTarget, init: Any, n_chains: int) -> Array:
             f"not {points.shape}"
         )
     points = np.broadcast_to(points, (n_chains, target.dim))
-    return target.whiten(points) if isinstance(target, Preconditioned) else points
+    return target.by.whiten(points) if isinstance(target, Preconditioned) else points
 
 
 def check_before(target: BaseTarget, init: Any, precondition: Any, n_chains: int) -> list[str]:
@@ -87,7 +88,7 @@ def whitened(target: BaseTarget, kind: Any, init: Any, n_chains: int) -> Precond
     """Around the mode that a search from the first chain's start finds."""
     start = starting_points(target, init, n_chains)[0]
     try:
-        return geometry.whitened(target, kind, start)
+        return preconditioning.whitened(target, kind, start)
     except ValueError as error:
         if hint := target._hint():
             raise ValueError(f"{error}{hint}") from None
@@ -116,6 +117,22 @@ def check_lengths(n_steps: Any, burn_in: Any, thin: Any) -> tuple[int, int, int]
     if thin > n_steps:
         raise ValueError(f"thin={thin} exceeds n_steps={n_steps}, so no draw would be kept")
     return n_steps, _checks.integer("burn_in", burn_in, least=0), thin
+
+
+def n_quantities(target: BaseTarget) -> int:
+    """The coordinates, and what a model derives from them."""
+    target = target.inner if isinstance(target, Preconditioned) else target
+    return target.dim + (target._variables.n_derived(target.dim) if target._variables else 0)
+
+
+def derive(target: BaseTarget, draws: Array, threads: int) -> Array:
+    """What a model derives from each draw, as (chain, draw, column); often there is no column."""
+    target = target.inner if isinstance(target, Preconditioned) else target
+    if target._variables:
+        floats = draws[:, :, 0].size * (n_quantities(target) - target.dim)
+        _checks.fits_in_memory("the model's variables", floats, "raise thin, or lower n_steps")
+    rows = target._derive(draws.reshape(-1, target.dim), threads)
+    return rows.reshape(*draws.shape[:2], rows.shape[1])
 
 
 @dataclass
@@ -166,6 +183,46 @@ class Sampler:
         oracle, stepper = self.target._oracle(), self.method.stepper
         outcome = run(stepper, oracle, self.chains, recorder, steps, **vars(resources))
         return self._collect(recorder, outcome.steps_done), outcome
+
+    def twin(self) -> "Sampler":
+        """The same method with twice the step, from the same state, for `advance_guarded`."""
+        coarse = self.method._replace(step_size=2 * self.method.step_size)
+        return replace(self.copy(), method=coarse)
+
+    def advance_guarded(
+        self,
+        companion: "Sampler | None",
+        n_steps: int,
+        limits: tuple[float, float],
+        divergences: Array,
+        resources: Resources,
+    ) -> tuple[list[Array], Outcome]:
+        """The new draws, and those of a twin or a reference on the same Brownian path.
+
+        A chain whose position or velocity passes `limits` is put back, and is counted in
+        `divergences`, (2, chain).
+        """
+        samplers = [self] if companion is None else [self, companion]
+        ratio = self.method.step_size / samplers[-1].method.step_size
+        # The finer side leads, and the plan counts its steps.
+        ticks, order = (round(ratio), -1) if ratio > 1 else (1, 1)
+        recorders = [self._recorder(n_steps, copies=2) for _ in samplers]
+        steppers = [each.method.stepper for each in samplers]
+        sides = [
+            Side(each.chains, each.steps_done, recorder.draws, counts)
+            for each, recorder, counts in zip(samplers, recorders, divergences, strict=False)
+        ]
+        first = recorders[0].first - self.steps_done
+        plan = Plan(
+            ticks * n_steps, ticks * first, ticks * self.thin, round(max(ratio, 1 / ratio)), *limits
+        )
+        oracle = self.target._oracle()
+        outcome = run_twins(steppers[::order], sides[::order], oracle, plan, **vars(resources))
+        taken = outcome.steps_done // ticks
+        draws = [replace(self)._collect(each, self.steps_done + taken) for each in recorders]
+        for each in samplers:
+            each.steps_done += taken if each is self else int(taken * ratio)
+        return draws, outcome
 
     def reference(self, refinement: int, rng: np.random.Generator) -> "Sampler":
         """RLMC with a `refinement` times smaller step, from the same state, for `advance_with`."""

@@ -64,4 +64,6 @@ def calls(k: float) -> tuple[float, int]:
     return 1, 1
 
 
-SCHEMES = (built_in("baoab", step, "underdamped", moments, transition, calls, memory=True),)
+SCHEMES = (
+    built_in("baoab", step, "underdamped", moments, transition, calls, bias_order=2, memory=True),
+)

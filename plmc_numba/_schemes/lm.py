@@ -50,4 +50,6 @@ def calls(k: float) -> tuple[float, int]:
     return 1, 0
 
 
-SCHEMES = (built_in("lm", step, "overdamped", moments, transition, calls, memory=True),)
+SCHEMES = (
+    built_in("lm", step, "overdamped", moments, transition, calls, bias_order=2, memory=True),
+)

@@ -31,6 +31,6 @@ def calls(k: float) -> tuple[float, int]:
 
 
 SCHEMES = (
-    built_in("olmc", step, "overdamped", moments, transition, calls),
-    built_in("ulmc", step, "underdamped", moments, transition, calls),
+    built_in("olmc", step, "overdamped", moments, transition, calls, bias_order=1),
+    built_in("ulmc", step, "underdamped", moments, transition, calls, bias_order=1),
 )

@@ -20,6 +20,11 @@ class Method(NamedTuple):
     def stepper(self) -> Stepper:
         return Stepper(self.scheme._address, self.step_size, self.friction, self.k)
 
+    @property
+    def bias_order(self) -> int | None:
+        """The power of the step by which the bias falls, if it is known."""
+        return self.scheme._bias_order if math.isinf(self.k) else 1
+
     def instability(self, curvatures: Array) -> str | None:
         """Why the step is unstable at these curvatures, if it is known to be."""
         rule = self.scheme._moments

@@ -180,6 +180,6 @@ def calls(k: float) -> tuple[float, int]:
 
 
 SCHEMES = (
-    built_in("oplmc", step, "overdamped", moments, transition, calls, takes_k=True),
-    built_in("uplmc", step, "underdamped", moments, transition, calls, takes_k=True),
+    built_in("oplmc", step, "overdamped", moments, transition, calls, bias_order=2, takes_k=True),
+    built_in("uplmc", step, "underdamped", moments, transition, calls, bias_order=3, takes_k=True),
 )

@@ -74,6 +74,6 @@ def calls(k: float) -> tuple[float, int]:
 
 
 SCHEMES = (
-    built_in("orlmc", step, "overdamped", moments, transition, calls),
-    built_in("urlmc", step, "underdamped", moments, transition, calls),
+    built_in("orlmc", step, "overdamped", moments, transition, calls, bias_order=2),
+    built_in("urlmc", step, "underdamped", moments, transition, calls, bias_order=3),
 )

@@ -38,6 +38,7 @@ class Scheme:
     _transition: TransitionRule | None = None
     _calls: CallCount
     _takes_k = False
+    _bias_order: int | None = None
 
     def __init__(
         self,
@@ -82,11 +83,15 @@ def built_in(
     moments: MomentRule,
     transition: TransitionRule,
     calls: CallCount,
+    bias_order: int,
     memory: bool = False,
     takes_k: bool = False,
 ) -> Scheme:
-    """A scheme that also knows its exact laws and its expected cost, and may take `k`."""
+    """A scheme that also knows its exact laws and its expected cost, and may take `k`.
+
+    Its bias falls as the step to the power `bias_order`; PLMC's does so at k = ∞.
+    """
     scheme = Scheme(step, dynamics, name=name, memory=memory)
     scheme._moments, scheme._transition = moments, transition
-    scheme._calls, scheme._takes_k = calls, takes_k
+    scheme._calls, scheme._takes_k, scheme._bias_order = calls, takes_k, bias_order
     return scheme

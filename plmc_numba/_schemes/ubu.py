@@ -45,4 +45,4 @@ def calls(k: float) -> tuple[float, int]:
     return 1, 0
 
 
-SCHEMES = (built_in("ubu", step, "underdamped", moments, transition, calls),)
+SCHEMES = (built_in("ubu", step, "underdamped", moments, transition, calls, bias_order=2),)

@@ -80,9 +80,12 @@ def closure(
     function: Any, value: Any, argument_types: tuple[Any, ...], keep: Any = None, packer: Any = pack
 ) -> Closure:
     box, address = packer(value)
-    contents = Reference("Box", dict(typeof(box).field_dict))
-    entry = entry_point(function, contents, *argument_types)
-    return Closure((entry, address), (function, box, keep))
+    # A tuned run binds dozens of times, and finding the code takes far longer than packing.
+    entries, box_type = vars(function).setdefault("_entry_points", {}), typeof(box)
+    if box_type not in entries:
+        contents = Reference("Box", dict(box_type.field_dict))
+        entries[box_type] = entry_point(function, contents, *argument_types)
+    return Closure((entries[box_type], address), (function, box, keep))
 
 
 @intrinsic

@@ -12,6 +12,7 @@ from plmc_numba._engine.run import Oracle
 from plmc_numba._simd.callback import surfacing_errors
 from plmc_numba._simd.compiler import kernel
 from plmc_numba._simd.linking import MATRIX, Array, Closure, closure, invoke
+from plmc_numba._targets.variables import Variables
 
 
 def gradient_closure(function: Any, value: Any, **options: Any) -> Closure:
@@ -24,8 +25,9 @@ def _evaluate(gradient: tuple[int, int], points: Array, out: Array) -> None:
     invoke(gradient[0], (gradient[1], points, out))
 
 
-def evaluate(gradient: Closure, points: Array) -> Array:
-    out = np.empty(points.shape)
+def evaluate(gradient: Closure, points: Array, width: int | None = None) -> Array:
+    """`width` is for a function whose rows are not as long as the points."""
+    out = np.empty(points.shape if width is None else (len(points), width))
     with surfacing_errors():
         _evaluate(gradient.addresses, np.ascontiguousarray(points), out)
     return out
@@ -38,6 +40,9 @@ class BaseTarget(ABC):
     names: tuple[str, ...] | None = None
     alpha: float | None = None
     """A lower bound on the curvature of f, if it has a known positive one."""
+
+    _variables: Variables | None = None
+    """A model's own variables, if they are not simply the coordinates."""
 
     @property
     @abstractmethod
@@ -70,6 +75,10 @@ class BaseTarget(ABC):
     def _probe(self, point: Array) -> tuple[Array, Array]:
         """This point or another from the last run, with the gradient there."""
         return point.copy(), self._for_checks()(point[None])[0]
+
+    def _derive(self, points: Array, threads: int) -> Array:
+        """For each row, the values of `_variables` that are not among its coordinates."""
+        return np.empty((len(points), 0))
 
     def _check_before(self, starts: Array) -> list[str]:
         """Complaints about the gradient, before a run from the rows of `starts`."""

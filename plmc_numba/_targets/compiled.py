@@ -26,7 +26,7 @@ from plmc_numba._targets.calling import try_out
 from plmc_numba._targets.mode import Gradient
 
 # The types of users' arguments must stay out of the disk cache, which could not unpickle them.
-_pack_uncached = uncached(pack.py_func)
+pack_uncached = uncached(pack.py_func)
 # How Numba refuses code that writes to a read-only array.
 _WRITES = re.compile(r"setitem|read-only|Cannot modify|built-in function i(add|sub|mul|truediv)")
 
@@ -100,7 +100,7 @@ class CompiledGradient:
     def _bind(self, args: tuple[Any, ...]) -> Closure:
         mine = self._sharing.for_a_thread(args)
         mine = map_arrays(read_only, mine) if self._protected else mine
-        return gradient_closure(self._loop, (mine, np.zeros(self._dim)), packer=_pack_uncached)
+        return gradient_closure(self._loop, (mine, np.zeros(self._dim)), packer=pack_uncached)
 
     def oracle(self) -> Oracle:
         args = self._current_args()

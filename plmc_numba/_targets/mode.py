@@ -16,10 +16,13 @@ Gradient = Callable[[Array], Array]
 DENSE_LIMIT = 500
 # Differences span this share of a standard deviation: wide enough for a float32 gradient.
 _SPAN = 0.01
-_NO_MODE = (
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+NO_MODE = (
     "no mode was found, because the density keeps growing: check that grad is the gradient of "
     "MINUS the log density, and that the density is proper"
 )
+FLAT = "the density is flat in some direction: give every parameter a prior"
+NOT_FINITE = "the gradient is not finite at the starting point: pass another init"
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,41 @@ def hessian_at(gradient: Gradient, x: Array, scales: Array, dense: bool) -> tupl
     return ((hessian + hessian.T) / 2 if dense else hessian), scales
 
 
-def _line_search(gradient: Gradient, x: Array, direction: Array, slope: float) -> float:
+def stretches(gradient: Gradient, centre: Array, axes: Array) -> Array:
+    """For each row of `axes`, the multiple t at which t × slope is about 1, as for N(0, 1).
+
+    It is 1 unless the curvature at the mode misleads, as it does for x⁴ or |x|.
+    """
+    low, high = np.full(len(axes), -60.0), np.full(len(axes), 60.0)
+    for _ in range(10):
+        power = (low + high) / 2
+        offsets = 2 ** power[:, None] * axes
+        work = np.einsum("nd,nd->n", differences(gradient, centre, offsets), offsets)
+        low = np.where(work < 2, power, low)
+        high = np.where((work > 0.5) | np.isnan(work), power, high)
+        if (low == high).all():
+            break
+    if low.max() > 59:
+        raise ValueError(FLAT)
+    return 2 ** ((low + high) / 2)
+
+
+def stretched_scales(gradient: Gradient, centre: Array, scales: Array) -> Array:
+    """`scales`, each times the stretch along its coordinate."""
+    dim, stretched = len(scales), scales.copy()
+    for first in range(0, dim, 64):
+        axes = np.eye(min(64, dim - first), dim, first) * scales
+        stretched[first : first + 64] *= stretches(gradient, centre, axes)
+    return stretched
+
+
+def rise(gradient: Gradient, start: Array, end: Array) -> float:
+    """f(end) − f(start), by Gauss's rule along the straight line."""
+    points = start + np.outer((_NODES + 1) / 2, end - start)
+    return float(_WEIGHTS @ gradient(points) @ (end - start) / 2)
+
+
+def line_search(gradient: Gradient, x: Array, direction: Array, slope: float) -> float:
     """A multiple of `direction` at which most of the downward slope is gone."""
     low, high, t = 0.0, np.inf, 1.0
     for _ in range(120):
@@ -72,11 +109,11 @@ def _line_search(gradient: Gradient, x: Array, direction: Array, slope: float) -
         low, high = (t, high) if now < 0 else (low, t)
         t = 2 * t if high == np.inf else (low + high) / 2
     if high == np.inf:
-        raise ValueError(_NO_MODE)
+        raise ValueError(NO_MODE)
     return low
 
 
-def _dense_direction(hessian: Array, scales: Array, g: Array) -> Array:
+def dense_direction(hessian: Array, scales: Array, g: Array) -> Array:
     values, axes = np.linalg.eigh(hessian * np.outer(scales, scales))
     along = -(axes.T @ (scales * g)) / np.maximum(np.abs(values), 1e-12)
     if values[0] < -1e-3 and abs(along[0]) < 0.1:
@@ -85,7 +122,7 @@ def _dense_direction(hessian: Array, scales: Array, g: Array) -> Array:
     return scales * (axes @ along)
 
 
-def _iterative_direction(gradient: Gradient, x: Array, scales: Array, g: Array) -> Array:
+def iterative_direction(gradient: Gradient, x: Array, scales: Array, g: Array) -> Array:
     from scipy.sparse.linalg import LinearOperator, cg
 
     def times(vector: Array) -> Array:
@@ -102,19 +139,19 @@ def find_mode(gradient: Gradient, start: Array) -> Mode:
     x, dense = np.array(start), len(start) <= DENSE_LIMIT
     with np.errstate(all="ignore"):
         if not np.isfinite(gradient(x[None])).all():
-            raise ValueError("the gradient is not finite at the starting point: pass another init")
+            raise ValueError(NOT_FINITE)
         hessian, scales = hessian_at(gradient, x, np.ones(len(x)), dense)
         for _ in range(100):
             g = gradient(x[None])[0]
             if dense:
-                direction = _dense_direction(hessian, scales, g)
+                direction = dense_direction(hessian, scales, g)
             else:
-                direction = _iterative_direction(gradient, x, scales, g)
+                direction = iterative_direction(gradient, x, scales, g)
             slope = direction @ g
-            move = direction * _line_search(gradient, x, direction, slope)
+            move = direction * line_search(gradient, x, direction, slope)
             x = x + move
             if not np.abs(x).max() < 1e100:
-                raise ValueError(_NO_MODE)
+                raise ValueError(NO_MODE)
             arrived = np.abs(move / scales).max() < 1e-5
             if dense or arrived:
                 hessian, scales = hessian_at(gradient, x, scales, dense)

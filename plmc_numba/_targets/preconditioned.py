@@ -1,4 +1,6 @@
-"""A target in the coordinates z, where x = centre + factor·z."""
+"""A target in the coordinates z, where x = centre + S z."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -7,6 +9,48 @@ from plmc_numba._simd.compiler import kernel
 from plmc_numba._simd.linking import Array, Box, Closure, aligned_zeros, invoke, view
 from plmc_numba._simd.product import multiply, pack_panels
 from plmc_numba._targets.base import BaseTarget, gradient_closure
+
+_NO_PANELS = np.empty((0, 0, 0))
+
+
+class Preconditioner(NamedTuple):
+    """S is `factor`, a (d, d) matrix or a diagonal of shape (d,).
+
+    With a diagonal there may also be orthonormal `axes` U, (d, r), and their `stretches` t, (r,).
+    Then S = diag(factor)(I + U diag(t − 1) Uᵀ). Points and gradients are rows, of any shape.
+    """
+
+    centre: Array
+    factor: Array
+    axes: Array | None = None
+    stretches: Array | None = None
+
+    def _stretched(self, rows: Array, power: int) -> Array:
+        if self.axes is None or self.stretches is None:
+            return rows
+        return rows + (rows @ self.axes * (self.stretches**power - 1)) @ self.axes.T
+
+    def offsets(self, z: Array) -> Array:
+        """S z, which is x − centre."""
+        return z @ self.factor.T if self.factor.ndim == 2 else self._stretched(z, 1) * self.factor
+
+    def whiten_offsets(self, offsets: Array) -> Array:
+        if self.factor.ndim == 1:
+            return self._stretched(offsets / self.factor, -1)
+        rows = offsets.reshape(-1, len(self.factor))
+        return np.linalg.solve(self.factor, rows.T).T.reshape(offsets.shape)
+
+    def whiten(self, x: Array) -> Array:
+        return self.whiten_offsets(x - self.centre)
+
+    def whiten_gradients(self, g: Array) -> Array:
+        """From ∇f in x to ∇f in z."""
+        return g @ self.factor if self.factor.ndim == 2 else self._stretched(g * self.factor, 1)
+
+    def restore_gradients(self, g: Array) -> Array:
+        if self.factor.ndim == 1:
+            return self._stretched(g, -1) / self.factor
+        return g @ np.linalg.inv(self.factor)
 
 
 @kernel
@@ -21,30 +65,47 @@ def _scale(rows: Array, diagonal: Array, panels: Array, out: Array) -> None:
 
 
 @kernel
+def _stretch(rows: Array, onto: Array, back: Array, out: Array) -> None:
+    """out = rows (I + U diag(t − 1) Uᵀ), from the packed U and diag(t − 1) Uᵀ."""
+    along = np.empty((len(rows), back.shape[1]))
+    multiply(rows, onto, along)
+    multiply(along, back, out)
+    for i in range(len(rows)):
+        for j in range(rows.shape[1]):
+            out[i, j] += rows[i, j]
+
+
+@kernel
 def _gradient(box: Box, points: Array, out: Array) -> None:
     """∇ of f(centre + Sz) is Sᵀ∇f."""
-    inner, centre, diagonal, forward, backward, scratch = box.value
+    inner, centre, diagonal, forward, backward, onto, back, scratch = box.value
     if 2 * points.size > len(scratch):
         x, g = np.empty(points.shape), np.empty(points.shape)
     else:
         x, g = view(scratch, 0, points.shape), view(scratch, points.size, points.shape)
-    _scale(points, diagonal, forward, x)
+    if onto.size:
+        _stretch(points, onto, back, g)
+    _scale(g if onto.size else points, diagonal, forward, x)
     for i in range(len(x)):
         for j in range(len(centre)):
             x[i, j] += centre[j]
     invoke(inner[0], (inner[1], x, g))
-    _scale(g, diagonal, backward, out)
+    _scale(g, diagonal, backward, x if onto.size else out)
+    if onto.size:
+        _stretch(x, onto, back, out)
 
 
 class Preconditioned(BaseTarget):
-    """`factor` is a (d, d) matrix or a diagonal of shape (d,)."""
-
-    def __init__(self, inner: BaseTarget, centre: Array, factor: Array) -> None:
-        self.inner, self.centre, self.factor = inner, np.array(centre), np.array(factor)
-        self.dim, dense = inner.dim, factor.ndim == 2
-        self._diagonal = np.empty(0) if dense else self.factor
-        self._forward = pack_panels(factor.T) if dense else np.empty((0, 0, 0))
-        self._backward = pack_panels(factor) if dense else self._forward
+    def __init__(self, inner: BaseTarget, by: Preconditioner) -> None:
+        self.inner, self.dim = inner, inner.dim
+        self.by = by = by._replace(centre=np.array(by.centre), factor=np.array(by.factor))
+        dense = by.factor.ndim == 2
+        self._diagonal = np.empty(0) if dense else by.factor
+        self._forward = pack_panels(by.factor.T) if dense else _NO_PANELS
+        self._backward = pack_panels(by.factor) if dense else _NO_PANELS
+        self._low_rank = (_NO_PANELS, _NO_PANELS)
+        if by.axes is not None and by.stretches is not None:
+            self._low_rank = pack_panels(by.axes), pack_panels((by.axes * (by.stretches - 1)).T)
 
     @property
     def L(self) -> None:
@@ -55,21 +116,19 @@ class Preconditioned(BaseTarget):
 
         def bind() -> Closure:
             inner, scratch = oracle.bind(), aligned_zeros((max(8192, 32 * self.dim),))
-            maps = (self.centre, self._diagonal, self._forward, self._backward)
+            maps = (self.by.centre, self._diagonal, self._forward, self._backward, *self._low_rank)
             return gradient_closure(_gradient, (inner.addresses, *maps, scratch), keep=inner)
 
-        min_block = max(oracle.min_block, 4 if self.factor.ndim == 2 else 1)
-        return oracle._replace(bind=bind, min_block=min_block)
-
-    def whiten(self, x: Array) -> Array:
-        offsets = x - self.centre
-        dense = self.factor.ndim == 2
-        return np.linalg.solve(self.factor, offsets.T).T if dense else offsets / self.factor
+        has_products = self._forward.size or self._low_rank[0].size
+        return oracle._replace(bind=bind, min_block=max(oracle.min_block, 4 if has_products else 1))
 
     def restore(self, draws: Array) -> None:
         """Turn (chain, draw, dim) from z into x in place, rounding each row the same way."""
         for chain in draws:
             for first in range(0, len(chain), 1024):
                 rows = chain[first : first + 1024]
-                _scale(rows.copy(), self._diagonal, self._forward, rows)
-                rows += self.centre
+                z = rows.copy()
+                if self._low_rank[0].size:
+                    _stretch(rows, *self._low_rank, z)
+                _scale(z, self._diagonal, self._forward, rows)
+                rows += self.by.centre

@@ -57,5 +57,5 @@ def pytest_benchmark_update_machine_info(config, machine_info):
     installed = {
         distribution.name.lower(): distribution.version for distribution in metadata.distributions()
     }
-    wanted = ("numba", "numpy", "jax", "blackjax", "diffrax")
-    machine_info["versions"] = {name: installed.get(name) for name in wanted}
+    wanted = ("numba", "numpy", "jax", "blackjax", "diffrax", "pymc", "nutpie")
+    machine_info["versions"] = {name: installed[name] for name in wanted if name in installed}

@@ -1,6 +1,7 @@
 """Sampling without tuning: its time against NUTS, its choice of method, and its stated error."""
 
 import numpy as np
+import posteriors
 import pytest
 from benchmarks.problems import logistic
 from scipy import special
@@ -64,6 +65,41 @@ def test_the_stated_tolerance_holds(timed_only, name, capsys):
     assert held >= 90
 
 
+def _hierarchy(name, read):
+    if name.startswith("radon"):
+        form = name.removeprefix("radon-")
+        return posteriors.radon(read("radon")["data"], form == "centred"), *read("radon")[
+            form
+        ].values()
+    data = read("eight_schools")["data"]
+    return posteriors.eight_schools(data), *np.array(posteriors.eight_schools_moments(data))[:, :10]
+
+
+@pytest.mark.parametrize("name", [*KNOWN, "radon-centred", "radon-noncentred", "eight-schools"])
+def test_the_stated_error_holds_with_defaults(timed_only, posterior_file, name, capsys):
+    target, mean, sd = (
+        (KNOWN[name][0](), *KNOWN[name][1:]) if name in KNOWN else _hierarchy(name, posterior_file)
+    )
+    held, calls, warned = 0, [], 0
+    for seed in range(100):
+        result = plmc.sample(target, rng=seed)
+        means, sds = result.draws.mean(axis=(0, 1)), result.draws.std(axis=(0, 1))
+        held += np.abs([(means - mean) / sd, sds / sd - 1]).max() <= result.error <= 0.03
+        calls.append(result.grad_calls.sum() + result.tuning_grad_calls)
+        warned += bool(result.warnings)
+    with capsys.disabled():
+        print(f"\n{name}: held for {held} of 100 seeds, {warned} with a warning; calls", end=" ")
+        print(*np.quantile(calls, [0, 0.5, 1]).round(-3))
+    assert held >= 90
+
+
+def test_ten_thousand_dimensions(timed_only):
+    sd = np.geomspace(0.1, 10, 10_000)
+    result = plmc.sample(plmc.Gaussian(cov=sd**2), rng=0)
+    found = result.summary()
+    assert np.abs([found["mean"] / sd, found["sd"] / sd - 1]).max() <= result.error <= 0.03
+
+
 def banana(x):
     bend = x[1] - x[0] ** 2 / 2
     return np.array([x[0] - x[0] * bend, bend])
@@ -75,7 +111,7 @@ def test_the_default_method_is_among_the_cheapest(timed_only, german, capsys):
     cases = {name: (build(), "auto") for name, (build, _, _) in KNOWN.items()}
     cases |= {"quartic": (plmc.Target(lambda x: x**3, 3), "auto")}
     cases |= {"banana": (plmc.Target(banana, 2), "auto")}
-    # Large models get the diagonal preconditioner, which leaves them ill-conditioned.
+    # Large models get a preconditioner of low rank, which can leave them ill-conditioned.
     for kind in ("dense", "diagonal"):
         cases |= {f"credit-{kind}": (credit, kind), f"cancer-{kind}": (cancer, kind)}
 

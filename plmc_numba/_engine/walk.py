@@ -1,0 +1,143 @@
+"""The warm-up's dynamics: BAOAB that cannot diverge, and that records its gradients.
+
+Speeds are capped, and each walker shortens its own step where the target is stiff. That biases the
+law a little, so these states serve to learn the geometry, and are never draws.
+"""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from plmc_numba._engine.loops import NO_DIVERGENCE, Range
+from plmc_numba._engine.run import Oracle, launch, layout
+from plmc_numba._engine.threads import Outcome, Worker
+from plmc_numba._simd.compiler import inline, kernel
+from plmc_numba._simd.linking import Array, invoke
+from plmc_numba._simd.random import fill_normals
+
+# A velocity's coordinates are N(0, 1) at rest, so only a walker that is falling meets this.
+_TOP_SPEED = 6.0
+# The change in one step's kick. A stable oscillation, at a speed of 3, stays below it.
+_JOLT = 10.0
+# What a jolt and a smooth step multiply a walker's step by.
+_SHORTEN, _LENGTHEN = 0.5, 1.03
+
+
+class Walkers(NamedTuple):
+    """One row a walker."""
+
+    x: Array
+    v: Array
+    gradient: Array
+    pace: Array
+    """Its step, as a share of the longest."""
+    stumbles: Array
+    """How many of its steps were refused."""
+    streams: Array
+
+
+class Gait(NamedTuple):
+    step_size: float
+    """The longest."""
+    friction: float
+    temperature: float
+    """The walkers' law is π to the power 1/temperature."""
+
+
+class Trail(NamedTuple):
+    """(walker, n, dim): the state after step first + n·thin."""
+
+    x: Array
+    gradient: Array
+    first: int
+    thin: int
+
+
+@inline
+def _propose(walkers: Walkers, i: int, step: float, gait: Gait, noise: Array, to: Array) -> None:
+    x, v, g, speed = walkers.x, walkers.v, walkers.gradient, _TOP_SPEED
+    for j in range(len(to)):
+        v[i, j] -= step / 2 * g[i, j]
+        speed = max(speed, abs(v[i, j]))
+    brake, decay = _TOP_SPEED / speed, math.exp(-gait.friction * gait.step_size)
+    fresh = math.sqrt(gait.temperature * (1 - decay * decay))
+    for j in range(len(to)):
+        before = brake * v[i, j]
+        v[i, j] = decay * before + fresh * noise[j]
+        to[j] = x[i, j] + step / 2 * (before + v[i, j])
+
+
+@inline
+def _settle(walkers: Walkers, i: int, step: float, noise: Array, to: Array, new: Array) -> None:
+    """Refuse a jolt onto steeper ground. One that overshoots a valley only shortens the step."""
+    old = walkers.gradient
+    change = was = now = alignment = 0.0
+    for j in range(len(to)):
+        change, alignment = max(change, abs(new[j] - old[i, j])), alignment + new[j] * old[i, j]
+        was, now = max(was, abs(old[i, j])), max(now, abs(new[j]))
+    jolted = step * change > _JOLT
+    if not abs(alignment) < np.inf or (jolted and now > was):
+        walkers.pace[i] *= _SHORTEN
+        walkers.stumbles[i] += 1
+        for j in range(len(to)):
+            walkers.v[i, j] = noise[j]
+        return
+    growth = _SHORTEN if jolted and alignment < 0 else _LENGTHEN
+    walkers.pace[i] = min(1.0, growth * walkers.pace[i])
+    for j in range(len(to)):
+        walkers.x[i, j], old[i, j] = to[j], new[j]
+        walkers.v[i, j] -= step / 2 * new[j]
+
+
+@kernel
+def _walk(
+    gradient: tuple[int, int],
+    walkers: Walkers,
+    trail: Trail,
+    gait: Gait,
+    rows: Range,
+    steps: Range,
+) -> Range:
+    first, count, dim = rows[0], rows[1] - rows[0], walkers.x.shape[1]
+    longest = gait.step_size
+    if count == 0:
+        return NO_DIVERGENCE
+    noise, to, new = np.empty((count, dim)), np.empty((count, dim)), np.empty((count, dim))
+    owners, unit = np.empty(count, np.int64), np.empty(1)
+    unit[0] = 1.0
+    for r in range(count):
+        owners[r] = first + r
+    for done in range(steps[0], steps[1]):
+        fill_normals(walkers.streams, owners, unit, noise)
+        for r in range(count):
+            _propose(walkers, first + r, longest * walkers.pace[first + r], gait, noise[r], to[r])
+        invoke(gradient[0], (gradient[1], to, new))
+        slot, late = divmod(done + 1 - trail.first, trail.thin)
+        for r in range(count):
+            i = first + r
+            _settle(walkers, i, longest * walkers.pace[i], noise[r], to[r], new[r])
+            if late == 0 and 0 <= slot < trail.x.shape[1]:
+                for j in range(dim):
+                    trail.x[i, slot, j] = walkers.x[i, j]
+                    trail.gradient[i, slot, j] = walkers.gradient[i, j]
+    return NO_DIVERGENCE
+
+
+def walk(
+    oracle: Oracle,
+    walkers: Walkers,
+    trail: Trail,
+    gait: Gait,
+    threads: int,
+    progress: bool | None,
+) -> Outcome:
+    """Take steps until `trail` is full, at one gradient call each."""
+    size, threads = layout(oracle, walkers.x.shape, threads)
+    gradients = [oracle.bind() for _ in range(threads)]
+    workers: list[Worker] = [
+        partial(_walk, each.addresses, walkers, trail, gait) for each in gradients
+    ]
+    n_steps = trail.first + (trail.x.shape[1] - 1) * trail.thin
+    return launch(workers, oracle, len(walkers.x), size, (0, n_steps), progress)

@@ -1,0 +1,1 @@
+"""Sampling without a given step. `run.py` joins the parts, each of which has one job."""

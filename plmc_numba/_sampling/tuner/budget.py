@@ -1,0 +1,102 @@
+"""Count the tuner's gradient calls, and decide how to spend the next ones."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from plmc_numba._simd.linking import Array
+from plmc_numba._targets.mode import Gradient
+
+# The factors by which a restart may shrink the step.
+_SHRINKS = np.geomspace(0.05, 0.8, 25)
+# A restart must promise to cost less than this share of going on, or to end with this share of the
+# error, since the forecast is rough.
+_WORTHWHILE = 0.8
+# Between two looks a run grows by a factor within these. It aims at this share of what it seems
+# to need, as long as that is far off, since the largest of many noisy errors is an overestimate.
+_LEAST_GROWTH, _MOST_GROWTH, _UNDERSHOOT = 1.1, 4.0, 0.85
+
+
+@dataclass
+class Budget:
+    limit: int
+    search_calls: int = 0
+    warm_up_calls: int = 0
+    discarded_calls: int = 0
+    restarts: int = 0
+    divergences: int = 0
+    """In the attempts that were discarded."""
+
+    @property
+    def spent(self) -> int:
+        """On everything but the attempt that is under way."""
+        return self.search_calls + self.warm_up_calls + self.discarded_calls
+
+    @property
+    def left(self) -> int:
+        return self.limit - self.spent
+
+    def discard(self, calls: int, divergences: int) -> None:
+        self.discarded_calls += calls
+        self.divergences += divergences
+        self.restarts += 1
+
+    def counting(self, gradient: Gradient) -> Gradient:
+        """The same gradient, for a search."""
+
+        def counted(points: Array) -> Array:
+            self.search_calls += len(points)
+            return gradient(points)
+
+        return counted
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The stated error, if the step were `shrink` times the present one and `calls` were spent.
+
+    The bias falls as the step to the power `order`. The noise falls as the root of the time
+    covered, which is calls × step. `bias` and `noise` are those after `calls_so_far`.
+    """
+
+    bias: Array
+    noise: Array
+    order: int
+    calls_so_far: float
+
+    def error(self, shrink: float, calls: float) -> float:
+        longer = max(calls, 1.0) * shrink / self.calls_so_far
+        return float(np.max(self.bias * shrink**self.order + self.noise / math.sqrt(longer)))
+
+    def calls_for(self, aim: float, shrink: float) -> float:
+        room = aim - self.bias * shrink**self.order
+        if not room.min() > 0:
+            return math.inf
+        return self.calls_so_far * float(np.max(self.noise / room)) ** 2 / shrink
+
+    def better_shrink(self, aim: float, calls_left: float) -> float | None:
+        """What to shrink the step by, if a restart beats going on."""
+        if not self.bias.any():
+            return None
+        going_on = self.calls_for(aim, 1.0) - self.calls_so_far
+        costs = [self.calls_for(aim, shrink) for shrink in _SHRINKS]
+        if min(costs) <= calls_left:
+            cheaper = min(costs) < _WORTHWHILE * going_on or going_on > calls_left
+            return float(_SHRINKS[np.argmin(costs)]) if cheaper else None
+        errors = [self.error(shrink, calls_left) for shrink in _SHRINKS]
+        closer = min(errors) < _WORTHWHILE * self.error(1.0, self.calls_so_far + calls_left)
+        return float(_SHRINKS[np.argmin(errors)]) if closer else None
+
+    def shrink_for_length(self, aim: float, calls: float) -> float | None:
+        """The same for a run of a fixed number of calls, where any error below `aim` will do."""
+        now, errors = self.error(1.0, calls), [self.error(shrink, calls) for shrink in _SHRINKS]
+        worthwhile = now > aim and min(errors) < _WORTHWHILE * now
+        return float(_SHRINKS[np.argmin(errors)]) if worthwhile else None
+
+
+def growth(needed: float) -> float:
+    """By what factor to lengthen a run that seems to need `needed` times its length."""
+    if math.isnan(needed):
+        return 2.0
+    return min(max(_UNDERSHOOT * needed if needed > 2 else needed, _LEAST_GROWTH), _MOST_GROWTH)

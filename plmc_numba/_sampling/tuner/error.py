@@ -1,0 +1,130 @@
+"""The error that a tuned run states, and the warnings that go with it."""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from plmc_numba._sampling.diagnostics import Diagnostics, from_moments
+from plmc_numba._sampling.tuner.budget import Forecast
+from plmc_numba._sampling.tuner.tally import Estimates, Quantities
+from plmc_numba._simd.linking import Array
+from plmc_numba._targets.base import BaseTarget
+
+# The first two are the limits of Vehtari et al. Past the third, a few draws decide the sd.
+_MAX_R_HAT, _MIN_ESS, _HEAVY_KURTOSIS = 1.01, 400, 15
+# In sds.
+_POOR_TRANSIENT = 0.01
+# Four cuts are tried, and a false alarm should come once in 2,000 runs, not in 20.
+_CUTS_SURER = 4 * 100
+
+
+def critical_value(dim: int) -> float:
+    """One 95% statement covers every mean and every sd (Bonferroni)."""
+    return NormalDist().inv_cdf(1 - 0.025 / (2 * dim))
+
+
+def transient(draws: Array, threads: int) -> Array:
+    """How far the first draws pull each mean and sd, in sds; 0 where that could be chance."""
+    _, n, dim = draws.shape
+    settled, pulls = from_moments(draws[:, n // 4 :], threads), np.zeros((2, dim))
+    noise = np.array([settled.mcse_mean, settled.mcse_sd]) / settled.sd * (3 / 4) ** 0.5
+    offsets = (draws - settled.mean) / settled.sd
+    powers = np.array(
+        [offsets.mean(axis=0), np.einsum("cnd,cnd->nd", offsets, offsets) / len(draws)]
+    )
+
+    def moments(first: int) -> Array:
+        mean, square = powers[:, first:].mean(axis=1)
+        return np.array([mean, np.sqrt(square - mean**2)])
+
+    # A short cut shows a small transient through the noise, and a long one all of a long one.
+    for cut in {max(1, n // share) for share in (256, 64, 16, 4)}:
+        pull = np.abs(moments(0) - moments(cut))
+        certain = pull > critical_value(_CUTS_SURER * dim) * noise * (cut / (n - cut)) ** 0.5
+        pulls = np.maximum(pulls, np.where(certain, pull, 0.0))
+    return pulls
+
+
+class Assessment:
+    """Of `judged`, the quantities in the summary that vary. All that vary must have mixed.
+
+    The arrays have a row for the means and one for the sds, in units of a posterior sd. The error
+    of the draws is their bias plus the error of the corrected value, and so are their bounds.
+    """
+
+    def __init__(
+        self, estimates: Estimates, target: BaseTarget, pulls: Array | None = None
+    ) -> None:
+        self.estimates = found, bias, noise, constant = estimates
+        self._target, self._undefined = target, ~np.isfinite(found.mean + bias.mean)
+        self._undefined[: target.dim] = False
+        varies = ~(constant | self._undefined)
+        varies[: target.dim] = True
+        shown = np.unique(target._variables.columns() if target._variables else [])
+        judged = np.intersect1d(shown, np.flatnonzero(varies)).astype(int)
+        self.judged = judged = judged if len(judged) else np.arange(target.dim)
+        self.found = Diagnostics(*(column[judged] for column in found))
+        z, sd = critical_value(len(judged)), self.found.sd
+        self.bias = np.abs([bias.mean, bias.sd])[:, judged] / sd
+        self.bias_noise = np.array([bias.mean_error, bias.sd_error])[:, judged] / sd
+        self.certain_bias = np.maximum(self.bias - z * self.bias_noise, 0.0)
+        self.transient = np.zeros_like(self.bias) if pulls is None else pulls[:, judged]
+        self.bounds = self.bias + self.transient + z * noise[:, judged] / sd
+        self.error = float(self.bounds.max())
+        self.r_hat = float(found.r_hat[varies].max())
+        self.mixed = self.r_hat <= _MAX_R_HAT
+
+    def meets(self, aim: float) -> bool:
+        return self.error <= aim and self.mixed
+
+    def knows_bias(self, precision: float) -> bool:
+        return bool(self.bias_noise.max() < precision)
+
+    def forecast(self, order: int | None, calls: float) -> Forecast:
+        """A bias that could be chance counts as noise. A user's scheme is taken to have order 2."""
+        bias = np.where(self.certain_bias > 0, self.bias, 0.0)
+        return Forecast(bias, self.bounds - bias, order or 2, calls)
+
+    @property
+    def lengthening_to_mix(self) -> float:
+        """By what factor the run must grow for R-hat to pass, since R-hat − 1 falls as 1/n."""
+        return (self.r_hat - 1) / (_MAX_R_HAT - 1)
+
+    def error_of(self, parts: Quantities) -> float:
+        """A bound for some of the draws, from how far they are from all."""
+        moments = np.hstack([[part.mean(axis=(0, 1)), part.std(axis=(0, 1))] for part in parts])
+        gaps = np.abs(moments[:, self.judged] - [self.found.mean, self.found.sd]) / self.found.sd
+        return float(np.max(self.bounds + gaps))
+
+    def _name(self, quantity: int) -> str:
+        if variables := self._target._variables:
+            labels = dict(zip(variables.columns(), variables.labels(), strict=True))
+            if quantity in labels:
+                return ascii(labels[quantity])
+        return ascii(self._target.names[quantity]) if self._target.names else f"x[{quantity}]"
+
+    def complaints(self) -> list[str]:
+        """All but that about the size of the error."""
+        found, name, complaints = self.found, self._name, []
+        if self._undefined.any():
+            complaints.append(
+                f"{name(int(np.argmax(self._undefined)))} is not finite at some draws, so the "
+                "stated error leaves it out"
+            )
+        if np.isnan(self.error):
+            return [*complaints, "there are too few draws to judge the error"]
+        if self.transient.max() > _POOR_TRANSIENT:
+            complaints.append(
+                f"the first draws still remember the start, which moves a mean or sd by "
+                f"{self.transient.max():.2g} sd: raise burn_in, or leave it out"
+            )
+        if not self.mixed:
+            complaints.append(f"R-hat is {self.r_hat:.3f}: the chains have not mixed")
+        if not found.ess.min() >= _MIN_ESS:
+            complaints.append(f"the effective sample size is only {found.ess.min():.0f}")
+        if found.kurtosis.max() > _HEAVY_KURTOSIS:
+            complaints.append(
+                f"the tails of {name(self.judged[np.argmax(found.kurtosis)])} are heavy (kurtosis "
+                f"{found.kurtosis.max():.0f}), so the stated error is not reliable"
+            )
+        return complaints

@@ -1,0 +1,103 @@
+"""Look, from far away, for a mode that holds some mass and that the draws have not reached."""
+
+import contextlib
+import math
+
+import numpy as np
+
+from plmc_numba._sampling.tuner.guess import laplace_factor
+from plmc_numba._simd.linking import Array
+from plmc_numba._targets.mode import Gradient, hessian_at
+
+# Searches start this many sds out in every coordinate, in two opposite directions each.
+_DISTANCES = (4, 16, 64, 256)
+_MOST_GIVEN_STARTS = 32
+_MOST_ITERATIONS = 60
+# A search is over within this many sds of the centre, or once it moves by less than the second.
+_HOME, _STALLED = 3.0, 1e-3
+# A mode does not matter if, by Laplace's method, it would add less than this share to a variance.
+_NEGLIGIBLE = 1e-6
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
+
+
+def _wherever_defined(gradient: Gradient, points: Array) -> Array:
+    """A user's gradient need not be defined far out."""
+    with contextlib.suppress(Exception):
+        return gradient(points)
+    if len(points) == 1:
+        return np.full(points.shape, np.nan)
+    return np.vstack([_wherever_defined(gradient, row[None]) for row in points])
+
+
+def descend(gradient: Gradient, starts: Array) -> tuple[Array, Array]:
+    """Barzilai and Borwein's method from every row at once: the ends, and which came to rest.
+
+    All rows but the first stop when they come home.
+    """
+    z, g = starts.copy(), _wherever_defined(gradient, starts)
+    rates, resting = np.ones(len(z)), np.zeros(len(z), bool)
+    active = np.flatnonzero(np.isfinite(g).all(axis=1))
+    for _ in range(_MOST_ITERATIONS):
+        if not active.any():
+            break
+        here, slope = z[active], g[active]
+        reach = (1 + np.linalg.norm(here, axis=1) / 2) / np.linalg.norm(slope, axis=1)
+        rate = np.minimum(rates[active], reach)
+        moves = -rate[:, None] * slope
+        change = _wherever_defined(gradient, here + moves) - slope
+        bend, size = np.einsum("nd,nd->n", moves, change), np.einsum("nd,nd->n", change, change)
+        moved = np.isfinite(size)
+        rates[active] = np.where(moved, np.where(bend > 0, bend / size, 2 * rate), rate / 4)
+        z[active[moved]] += moves[moved]
+        g[active[moved]] += change[moved]
+        resting[active] = moved & (bend >= 0) & (np.linalg.norm(moves, axis=1) < _STALLED)
+        home = (np.linalg.norm(z[active], axis=1) < _HOME) & (active > 0)
+        active = active[~(resting[active] | home)]
+    return z, resting
+
+
+def _slopes(gradient: Gradient, start: Array, end: Array) -> Array:
+    """Of f along the straight line, at the nodes of a rule for its integral."""
+    return gradient(start + np.outer((_NODES + 1) / 2, end - start)) @ (end - start)
+
+
+def _matters(gradient: Gradient, point: Array, own_mode: Array) -> bool:
+    """Whether `point` is a true mode, behind a ridge, and not far lower than the draws."""
+    factor = laplace_factor(
+        gradient, point, *hessian_at(gradient, point, np.ones(len(point)), True)
+    )
+    if factor is None:
+        return False
+    # A search may also stall in a narrow valley that still leads down.
+    sides = np.vstack([factor.T, -factor.T])
+    if not (np.einsum("nd,nd->n", gradient(point + 2 * sides), sides) > 0).all():
+        return False
+    slopes = _slopes(gradient, own_mode, point)
+    heights = np.cumsum(_WEIGHTS * slopes) / 2
+    if not heights.max() > max(heights[-1], 0.0) + 0.01:
+        return False
+    slopes = _slopes(gradient, np.zeros(len(point)), point)
+    # The rule cannot follow a kink or a high ridge closely.
+    height = _WEIGHTS @ (slopes - 0.02 * np.abs(slopes)) / 2
+    share = np.linalg.slogdet(factor)[1] - height + math.log(point @ point)
+    return bool(share > math.log(_NEGLIGIBLE))
+
+
+def finds_another_mode(
+    gradient: Gradient, draws: Array, given: Array | None, rng: np.random.Generator
+) -> bool:
+    """In coordinates where the rows of `draws` are about N(0, I). It also starts from `given`."""
+    dim = draws.shape[1]
+    far = np.array(_DISTANCES)[:, None] * rng.standard_normal((len(_DISTANCES), dim))
+    others = [] if given is None else [np.unique(given, axis=0)[:_MOST_GIVEN_STARTS]]
+    with np.errstate(all="ignore"):
+        ends, resting = descend(gradient, np.vstack([np.zeros(dim), far, -far, *others]))
+        seen = [ends[0]]
+        for point in ends[resting]:
+            unreached = (draws @ point).max() < point @ point
+            if unreached and np.linalg.norm(np.array(seen) - point, axis=1).min() > _HOME:
+                seen.append(point)
+                with contextlib.suppress(Exception):
+                    if _matters(gradient, point, ends[0]):
+                        return True
+    return False

@@ -1,0 +1,76 @@
+"""All that comes before the first attempt: the guess, the warm-up, and the final coordinates."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from plmc_numba._engine.blas import one_blas_thread
+from plmc_numba._sampling.sampler import Resources
+from plmc_numba._sampling.tuner import geometry, step
+from plmc_numba._sampling.tuner.budget import Budget
+from plmc_numba._sampling.tuner.guess import first_guess
+from plmc_numba._sampling.tuner.request import Request
+from plmc_numba._sampling.tuner.warm_up import LEAST_WALKERS, warm_up
+from plmc_numba._simd.linking import Array
+from plmc_numba._targets.base import BaseTarget
+from plmc_numba._targets.mode import DENSE_LIMIT
+from plmc_numba._targets.preconditioned import Preconditioned, Preconditioner
+
+# Of the budget, for measuring the curvature.
+_CURVATURE_SHARE = 0.05
+
+
+class Prepared(NamedTuple):
+    space: Preconditioned
+    """The target in the coordinates that the chains use."""
+    states: Array
+    """One for each chain, from the warm-up."""
+    shape: step.Shape
+    memory: float
+    """As in `WarmedUp`."""
+    learnt: Preconditioner
+    """That of `space`, unless the caller chose another."""
+
+
+def _guess(
+    target: BaseTarget, request: Request, dense: bool, budget: Budget, rng: np.random.Generator
+) -> Preconditioner:
+    starts = [target._start()] if request.starts is None else [request.starts[0], target._start()]
+    try:
+        guess = first_guess(budget.counting(target._evaluator()), starts, dense, rng)
+    except ValueError as error:
+        if hint := target._hint():
+            raise ValueError(f"{error}{hint}") from None
+        raise
+    # In many dimensions, a given matrix holds more than the warm-up can learn.
+    given = request.precondition
+    has_matrix = isinstance(given, np.ndarray) and given.ndim == 2 and not dense
+    return Preconditioner(guess.centre, np.array(given)) if has_matrix else guess
+
+
+def _as_requested(cloud: geometry.Cloud, kind: str | Array | None) -> geometry.Cloud:
+    if isinstance(kind, str):
+        return cloud.seen_by(geometry.diagonal(cloud)) if kind == "diagonal" else cloud
+    centre = cloud.by.centre
+    return cloud.seen_by(Preconditioner(centre, np.ones(len(centre)) if kind is None else kind))
+
+
+def prepare(
+    target: BaseTarget,
+    request: Request,
+    budget: Budget,
+    rng: np.random.Generator,
+    resources: Resources,
+) -> Prepared:
+    kind, count = request.precondition, max(LEAST_WALKERS, request.n_chains)
+    dense = target.dim <= DENSE_LIMIT or (isinstance(kind, str) and kind == "dense")
+    # Idle BLAS threads spin for a while, and would take the cores from the chains.
+    with one_blas_thread():
+        guess = _guess(target, request, dense, budget, rng)
+    warm = warm_up(target, guess, request.starts, count, dense, budget, rng, resources)
+    with one_blas_thread(), np.errstate(all="ignore"):
+        cloud = _as_requested(warm.cloud, kind)
+        space = Preconditioned(target, cloud.by)
+        gradient = budget.counting(space._evaluator())
+        shape = step.measure(gradient, cloud, int(_CURVATURE_SHARE * budget.limit), rng)
+    return Prepared(space, cloud.z[: request.n_chains, -1], shape, warm.memory, warm.cloud.by)

@@ -1,0 +1,76 @@
+"""The first step and friction, from the warm-up's states."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from plmc_numba._sampling.tuner.geometry import Cloud, widest_variance
+from plmc_numba._sampling.tuner.request import DEFAULT_TOLERANCE, Request
+from plmc_numba._schemes import stability
+from plmc_numba._schemes.method import Method
+from plmc_numba._simd.linking import Array
+from plmc_numba._targets.mode import Gradient
+
+# The curvature is measured at this many states, by this many power iterations at each.
+_STATES, _ITERATIONS = 192, 6
+# The twin takes twice the step. At a typical state, and at one stiffer than all but this share,
+# it is stable even if the curvature is larger by the factor beside it.
+_TYPICAL_MARGIN = 2.8
+_RARE, _RARE_MARGIN = 0.02, 1.6
+# γσ in the widest direction. A Gaussian's means and sds converge equally fast at about 0.6. Where
+# the curvature varies, its stiff places heat the chains, and more friction carries that away.
+_LEAST_FRICTION, _MOST_FRICTION = 0.6, 1.15
+
+
+class Shape(NamedTuple):
+    """Of the target, in the coordinates that the chains use."""
+
+    widest: float
+    """The largest variance."""
+    curvatures: Array
+    """The largest curvature, at each of some states."""
+
+
+def largest_curvatures(
+    gradient: Gradient, z: Array, g: Array, span: float, rng: np.random.Generator
+) -> Array:
+    """At each row of z, where the gradient is g, over a distance `span` like that of a step."""
+    images = rng.standard_normal(z.shape)
+    for _ in range(min(_ITERATIONS, 2 * z.shape[1] - 1)):
+        lengths = np.linalg.norm(images, axis=1, keepdims=True)
+        usable = (lengths > 0) & (lengths < np.inf)
+        directions = np.where(usable, images / lengths, z.shape[1] ** -0.5)
+        images = (gradient(z + span * directions) - g) / span
+    return np.nan_to_num(np.linalg.norm(images, axis=1), nan=0.0, posinf=0.0)
+
+
+def measure(gradient: Gradient, cloud: Cloud, most_calls: int, rng: np.random.Generator) -> Shape:
+    z, g = (each.reshape(-1, each.shape[2]) for each in cloud[1:])
+    some = rng.permutation(len(z))[: min(_STATES, max(8, most_calls // _ITERATIONS))]
+    # The variance of the gradient is the mean curvature.
+    average = widest_variance(cloud.g) or 1.0
+    curvatures = largest_curvatures(gradient, z[some], g[some], 0.5 / math.sqrt(average), rng)
+    return Shape(widest_variance(cloud.z) or 1 / average, np.maximum(curvatures, average))
+
+
+def first_method(request: Request, shape: Shape) -> Method:
+    scheme, k = request.scheme, request.k
+    typical, rare = np.quantile(shape.curvatures, [0.5, 1 - _RARE])
+    curvature, friction = max(_TYPICAL_MARGIN * typical, _RARE_MARGIN * rare), 0.0
+    if scheme.dynamics == "underdamped":
+        damping = min(_LEAST_FRICTION * math.sqrt(rare / typical), _MOST_FRICTION)
+        friction = request.friction or damping / math.sqrt(shape.widest)
+    # Without its moments, a scheme is taken to be as stable as LMC or BAOAB.
+    limit = 2 / math.sqrt(curvature) if friction else 2 / curvature
+    if scheme._moments is not None:
+        limit = stability.step_limit(scheme._moments, np.array([curvature]), friction, k, 0.03)
+    # The bias is extrapolated, which misses a term in the step's fourth power.
+    finer = min(1.0, request.aim / DEFAULT_TOLERANCE) ** 0.25
+    return Method(scheme, finer * limit / 2, friction, k)
+
+
+def relaxation_steps(method: Method, widest: float) -> float:
+    """In which a Gaussian's widest direction gives about one independent draw."""
+    gamma = method.friction
+    return (gamma * widest + 1 / gamma if gamma else 2 * widest) / method.step_size

@@ -1,0 +1,145 @@
+"""The moments of a run and of its companion, kept in batches as the run goes.
+
+Their memory does not grow with the run. Standard errors come from the spread of the batches' means.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from plmc_numba._engine.sums import add_powers
+from plmc_numba._sampling.accuracy import Bias
+from plmc_numba._sampling.diagnostics import LEAST_DRAWS, Diagnostics
+from plmc_numba._simd.linking import Array
+
+# Over all chains there are between half this many batches and this many, if they fit in this
+# many floats a sum. With 1,000, a standard error is itself known to 2%.
+_BATCHES, _FLOATS = 2048, 2**22
+# Longer batches overrule shorter ones only by what exceeds this many of their standard errors.
+_DOUBT = 3.0
+# The share of an extrapolated bias that is counted as its standard error, beside the noise.
+_EXTRAPOLATION = 0.1
+# A derived quantity is a constant if it varies by less than this share of its size.
+_ROUNDING = 1e-13
+# Of each chain, to centre and scale by.
+_FIRST_DRAWS = 8
+
+Quantities = tuple[Array, Array]
+"""The coordinates and the derived values, each (chain, draw, column)."""
+
+
+class Estimates(NamedTuple):
+    found: Diagnostics
+    """Of the run alone. Its R-hat is that of the values and of their squares, not of ranks."""
+    bias: Bias
+    noise: Array
+    """(2, quantity): the standard errors of the mean and the sd, each less its bias."""
+    constant: Array
+
+
+def variance_of_mean(batches: Array) -> Array:
+    """From batch means, (..., chain, batch, column), which may still be correlated."""
+    count = total = batches.shape[-3] * batches.shape[-2]
+    best, length = batches.var(axis=(-3, -2), ddof=1), 1
+    while batches.shape[-2] > 1 and count > 32:
+        n = batches.shape[-2] // 2
+        batches = (batches[..., 0 : 2 * n : 2, :] + batches[..., 1 : 2 * n : 2, :]) / 2
+        count, length = batches.shape[-3] * n, 2 * length
+        margin = 1 + _DOUBT * np.sqrt(2 / count - 2 / total)
+        best = np.maximum(best, batches.var(axis=(-3, -2), ddof=1) * length / margin)
+    return best / total
+
+
+def _r_hat(batches: Array, variance: Array, n_draws: int) -> Array:
+    n = max(1, batches.shape[1] // 2)
+    halves = np.concatenate([batches[:, :n].mean(axis=1), batches[:, -n:].mean(axis=1)])
+    within = np.maximum(variance - halves.var(axis=0), 0.0)
+    return np.sqrt(1 - 2 / n_draws + halves.var(axis=0, ddof=1) / within)
+
+
+class _Gap(NamedTuple):
+    """The bias of the means and of the sds, from the draws that had a companion."""
+
+    size: Array
+    variance: Array
+    covariance: Array
+    """With the run's own estimate, times the number of those draws."""
+
+
+class Tally:
+    """The bias is `weight` times the companion's value less the run's."""
+
+    def __init__(self, first: Quantities, weight: float) -> None:
+        first_draws = np.concatenate([part[:, -_FIRST_DRAWS:] for part in first], axis=2)
+        n_chains, _, width = first_draws.shape
+        self.n_draws, self._batch_length, self._weight = 0, 1, weight
+        # Powers of centred and scaled values neither cancel nor overflow.
+        offsets = np.nan_to_num(first_draws - first_draws[0, 0])
+        self._origin = first_draws[0, 0] + offsets.mean(axis=(0, 1))
+        spread = np.abs(offsets).max(axis=(0, 1))
+        self._scale = np.where(spread > 0, spread, 1.0)
+        n_batches = 2 * max(2, min(_BATCHES, _FLOATS // width) // n_chains // 2)
+        self._batches = np.zeros((2, 2, n_chains, n_batches, width))  # side, power, ...
+        self._higher = np.zeros((2, 2, width))
+        self._gap: _Gap | None = None
+
+    def add(self, draws: Quantities, companions: Quantities | None) -> None:
+        """Once the companion has been left out, it stays out."""
+        if companions is None and len(self._batches) == 2:
+            if self._gap is None:
+                self.estimates()
+            self._batches, self._higher = self._batches[:1].copy(), self._higher[:1]
+        n_batches = self._batches.shape[3]
+        while self.n_draws + draws[0].shape[1] > n_batches * self._batch_length:
+            merged = self._batches[..., 0::2, :] + self._batches[..., 1::2, :]
+            self._batches[..., : n_batches // 2, :] = merged
+            self._batches[..., n_batches // 2 :, :] = 0.0
+            self._batch_length *= 2
+        layout = (self._origin, 1 / self._scale, self.n_draws, self._batch_length)
+        for side, parts in enumerate((draws, companions or ())):
+            for part, first in zip(parts, (0, draws[0].shape[2]), strict=False):
+                sums = self._batches[side], self._higher[side]
+                add_powers(np.ascontiguousarray(part), first, *layout, *sums)
+        self._gap = None if companions else self._gap
+        self.n_draws += draws[0].shape[1]
+
+    def _moments(self, side: int) -> tuple[Array, Array]:
+        """The mean and sd, and what each whole batch adds to them, to first order."""
+        sums = self._batches[side]
+        mean, square = sums.sum(axis=(1, 2)) / (sums.shape[1] * self.n_draws)
+        sd = np.sqrt(np.maximum(square - mean**2, 0.0))
+        effects = sums[:, :, : self.n_draws // self._batch_length] / self._batch_length
+        effects[1] -= 2 * mean * effects[0]
+        effects[1] /= 2 * np.where(sd > 0, sd, 1.0)
+        return np.array([mean, sd]), effects
+
+    def estimates(self) -> Estimates:
+        (mean, sd), effects = moments = self._moments(0)
+        total, n_batches = effects.shape[1] * self.n_draws, effects[0, :, :, 0].size
+        cube, fourth = self._higher[0] / total
+        kurtosis = (fourth - 4 * mean * cube + 6 * mean**2 * sd**2 + 3 * mean**4) / sd**4
+        spreads, own = np.array([sd**2, (kurtosis - 1) * sd**2 / 4]), variance_of_mean(effects)
+        # A batch that holds m independent draws shows a share 1 − 1/(2m) of the variance.
+        shown = 1 - np.nan_to_num(np.clip(own * n_batches / spreads, 0, 1)) / 2
+        share = n_batches * self._batch_length / total / shown
+        own = own * share
+        if self._gap is None:
+            theirs, their_effects = self._moments(1)
+            gaps = self._weight * (their_effects - effects)
+            of_gaps = variance_of_mean(gaps) * share
+            gaps -= gaps.mean(axis=(1, 2), keepdims=True)
+            joint = np.einsum("pcbq,pcbq->pq", gaps, effects) / n_batches**2 * share
+            self._gap = _Gap(self._weight * (theirs - moments[0]), of_gaps, joint * self.n_draws)
+        size, of_gaps, joint = self._gap
+        of_gaps = of_gaps + (_EXTRAPOLATION * size) ** 2
+        corrected = np.maximum(own + of_gaps - 2 * joint / self.n_draws, own)
+        scale = self._scale
+        mcse, errors, noise = scale * np.sqrt([own, of_gaps, corrected])
+        if self.n_draws < LEAST_DRAWS:
+            mcse = errors = noise = np.full(mcse.shape, np.nan)
+        r_hat = np.fmax(
+            *(_r_hat(*pair, self.n_draws) for pair in zip(effects, spreads, strict=True))
+        )
+        mean, sd = self._origin + scale * mean, scale * sd * (total / max(total - 1, 1)) ** 0.5
+        found = Diagnostics(mean, sd, mcse[0], mcse[1], (sd / mcse[0]) ** 2, r_hat, kurtosis)
+        return Estimates(found, Bias(*scale * size, *errors), noise, sd <= _ROUNDING * np.abs(mean))

@@ -1,0 +1,219 @@
+"""Walk in windows of growing length, and learn the geometry from each, until one has mixed."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from plmc_numba._engine.blas import one_blas_thread
+from plmc_numba._engine.walk import Gait, Trail, Walkers, walk
+from plmc_numba._errors import NUMERICAL_ERRORS, Interrupted
+from plmc_numba._sampling.sampler import Resources
+from plmc_numba._sampling.tuner import geometry
+from plmc_numba._sampling.tuner.budget import Budget
+from plmc_numba._sampling.tuner.geometry import Cloud
+from plmc_numba._simd.linking import Array
+from plmc_numba._simd.random import seed_streams
+from plmc_numba._targets.base import BaseTarget
+from plmc_numba._targets.preconditioned import Preconditioned, Preconditioner
+
+LEAST_WALKERS = 32
+# A window lasts this many steps at first. Its first quarter is not recorded.
+_FIRST_WINDOW, _GROWTH = 24, 1.7
+# States recorded for each walker, at least; a full matrix wants this many for each dimension.
+_STATES, _STATES_PER_DIMENSION = 32, 8
+# While a window still changes a scale by the first factor, the next is no longer, up to this many
+# times. The warm-up can end after a change below the last.
+_TRAVELLING, _MOST_SHORT_WINDOWS, _STEADY = 3.0, 16, 1.6
+# A window has mixed if the means of its half chains hold less than this share of any variance.
+_MIXED = 0.3
+# If they hold more than the first share, the walkers are heated once: to this temperature, for at
+# most so many windows of this length.
+_SLOW, _HEAT, _MOST_HOT_WINDOWS, _HOT_WINDOW = 0.8, 1.5, 40, 40
+# Walkers drift if their mean move in a window is more than this many of its standard errors.
+_DRIFT = 6.0
+# The longest step, over the period/2π of the stiffest direction. BAOAB is stable up to 2.
+_STEP = 0.9
+# With more refused steps than the first share the longest step shrinks, and with fewer than the
+# second it grows back, by the third number.
+_MANY_STUMBLES, _FEW_STUMBLES, _CAUTION = 0.01, 0.001, 0.7
+# A walker is stuck if its steps are this much shorter, or its gradients this much larger, than
+# most. A given start is used if its whitened gradient is no larger than the same number.
+_STUCK = 30.0
+_BUDGET_SHARE = 0.25
+# Past this a window's estimate is mostly noise, and the run itself shows how long it must be.
+_MOST_MEMORY = 4.0
+# A gradient that raises, as a Cholesky factor may after a long step, gets shorter ones this often.
+_MOST_RETRIES = 6
+
+
+class WarmedUp(NamedTuple):
+    cloud: Cloud
+    """The last window."""
+    memory: float
+    """How much longer the slowest coordinate took to mix than it would in a Gaussian."""
+
+
+def _first_states(space: Preconditioned, starts: Array | None, count: int, budget: Budget) -> Cloud:
+    """At the given starts, unless they are far out. Those and the others begin at the centre."""
+    gradient = budget.counting(space._evaluator())
+    z = np.zeros((count, space.dim))
+    g = np.repeat(gradient(z[:1]), count, axis=0)
+    if starts is not None:
+        given = space.by.whiten(starts)[np.arange(count) % len(starts)]
+        there = gradient(given)
+        near = np.abs(there).max(axis=1) < _STUCK
+        z[near], g[near] = given[near], there[near]
+    return Cloud(space.by, z[:, None], g[:, None])
+
+
+def _without_the_stuck(walkers: Walkers, trail: Trail) -> tuple[Array, bool]:
+    """For each walker, itself or a healthy one to take its place; and whether all are healthy."""
+    steepness = np.median(np.abs(trail.gradient).max(axis=2), axis=1)
+    healthy = walkers.pace * _STUCK >= np.quantile(walkers.pace, 0.75)
+    healthy &= steepness <= _STUCK * max(1.0, np.quantile(steepness[healthy], 0.25))
+    sources = np.arange(len(healthy))
+    sources[~healthy] = np.resize(np.flatnonzero(healthy), (~healthy).sum())
+    return sources, bool(healthy.all())
+
+
+def _half_means(z: Array) -> Array:
+    n = z.shape[1] // 2
+    return np.array([z[:, :n].mean(axis=1), z[:, -n:].mean(axis=1)])
+
+
+def _change(before: Cloud, after: Cloud) -> float:
+    """By what factor the widest coordinate, or the stiffest, has been brought in."""
+    old, new = (np.array([a.var(axis=(0, 1)).max() for a in each[1:]]) for each in (before, after))
+    return float(np.sqrt(np.nan_to_num(old / new, nan=1.0).max()))
+
+
+class _Window(NamedTuple):
+    """What one window showed."""
+
+    cloud: Cloud
+    """Its states, in the coordinates learnt from them."""
+    pace: Array
+    widest: float = 1.0
+    stiffest: float = 1.0
+    change: float = math.inf
+    between: float = 1.0
+    """The largest share of a coordinate's variance that lies between half chains."""
+    drifting: bool = True
+    all_healthy: bool = True
+    memory: float = 1.0
+
+    @property
+    def mixed(self) -> bool:
+        return self.all_healthy and self.change < _STEADY and self.between < _MIXED
+
+
+class _Ensemble:
+    def __init__(
+        self,
+        target: BaseTarget,
+        dense: bool,
+        budget: Budget,
+        rng: np.random.Generator,
+        resources: Resources,
+    ) -> None:
+        self.target, self.dense, self.budget = target, dense, budget
+        self.rng, self.resources, self.caution = rng, resources, 1.0
+
+    def can_afford(self, last: _Window, length: int) -> bool:
+        return self.budget.spent + len(last.pace) * length <= _BUDGET_SHARE * self.budget.limit
+
+    def _walk(self, last: _Window, length: int, heat: float) -> tuple[Walkers, Trail, Gait]:
+        count, dim = len(last.pace), self.target.dim
+        most_states = max(_STATES, _STATES_PER_DIMENSION * dim // count if self.dense else 0)
+        n_states = min(most_states, length - length // 4)
+        thin = (length - length // 4) // n_states
+        states, gradients = np.empty((2, count, n_states, dim))
+        trail = Trail(states, gradients, length - (n_states - 1) * thin, thin)
+        oracle = Preconditioned(self.target, last.cloud.by)._oracle()
+        for retries_left in reversed(range(_MOST_RETRIES)):
+            z, g = (np.array(each[:, -1]) for each in last.cloud[1:])
+            v, streams = self.rng.standard_normal(z.shape), seed_streams(self.rng, count)
+            walkers = Walkers(z, v, g, last.pace.copy(), np.zeros(count, np.int64), streams)
+            gait = Gait(self.caution * _STEP / last.stiffest**0.5, last.widest**-0.5, heat)
+            self.budget.warm_up_calls += count * length
+            try:
+                outcome = walk(oracle, walkers, trail, gait, **vars(self.resources))
+                break
+            except NUMERICAL_ERRORS:
+                self.caution /= 2
+                if not retries_left:
+                    raise
+        if outcome.interrupted_at is not None:
+            raise Interrupted
+        return walkers, trail, gait
+
+    def window(self, last: _Window, length: int, temperature: float = 1.0) -> _Window:
+        walkers, trail, gait = self._walk(last, length, temperature)
+        sources, all_healthy = _without_the_stuck(walkers, trail)
+        before = Cloud(last.cloud.by, trail.x[sources], trail.gradient[sources])
+        with one_blas_thread(), np.errstate(all="ignore"):
+            cloud = geometry.learn(before, self.dense)
+            change, halves = _change(before, cloud), _half_means(cloud.z)
+            # A move that all walkers make together is travel, and says nothing about the step.
+            spreads = (geometry.widest_variance(each - each.mean(axis=0)) for each in cloud[1:])
+            widest, stiffest = (max(1.0, spread) for spread in spreads)
+            shares = halves.var(axis=(0, 1)) / cloud.z.var(axis=(0, 1))
+            between, moves = float(np.nan_to_num(shares, nan=1.0).max()), halves[1] - halves[0]
+            drifting = np.abs(moves.mean(axis=0)) * len(moves) ** 0.5 > _DRIFT * moves.std(axis=0)
+        stumbles = walkers.stumbles[sources].mean() / length
+        if stumbles > _MANY_STUMBLES and change < _TRAVELLING:
+            self.caution *= _CAUTION
+        elif stumbles < _FEW_STUMBLES:
+            self.caution = min(1.0, self.caution / _CAUTION)
+        # In a Gaussian, the mean over a time T holds a share 2γσ²/T of the variance.
+        half_time = gait.step_size * trail.x.shape[1] * trail.thin / 2
+        memory = between * half_time / (2 * gait.friction * widest)
+        # Walkers that had to creep in the old coordinates may not in the new.
+        pace = np.minimum(1.0, max(change, 1.0) * walkers.pace[sources])
+        findings = (widest, stiffest, change, between, bool(drifting.any()), all_healthy, memory)
+        return _Window(cloud, pace, *findings)
+
+    def heated(self, last: _Window) -> _Window:
+        """Drive the walkers out of a funnel's neck, up which they would only diffuse.
+
+        There the density's rise and the width's fall all but cancel, and heat weakens the first.
+        It can also make a heavy tail improper, so walkers that never come to rest are called back.
+        """
+        hot = last
+        for _ in range(_MOST_HOT_WINDOWS):
+            if not self.can_afford(hot, 2 * _HOT_WINDOW):
+                break
+            hot = self.window(hot, _HOT_WINDOW, _HEAT)
+            if not hot.drifting and hot.change < _STEADY:
+                return hot
+        return last
+
+
+def warm_up(
+    target: BaseTarget,
+    guess: Preconditioner,
+    starts: Array | None,
+    count: int,
+    dense: bool,
+    budget: Budget,
+    rng: np.random.Generator,
+    resources: Resources,
+) -> WarmedUp:
+    """`count` walkers, from `guess` and from the rows of `starts`."""
+    ensemble = _Ensemble(target, dense, budget, rng, resources)
+    last = _Window(
+        _first_states(Preconditioned(target, guess), starts, count, budget), np.ones(count)
+    )
+    length, short_windows, was_heated = _FIRST_WINDOW, 0, False
+    while True:
+        last = ensemble.window(last, length)
+        slow = length > _FIRST_WINDOW and last.between > _SLOW
+        if last.change > _TRAVELLING and short_windows < _MOST_SHORT_WINDOWS:
+            short_windows += 1
+        else:
+            length = math.ceil(_GROWTH * length)
+        if last.mixed or not ensemble.can_afford(last, length):
+            return WarmedUp(last.cloud, min(max(1.0, last.memory), _MOST_MEMORY))
+        if slow and not was_heated:
+            last, was_heated = ensemble.heated(last), True
