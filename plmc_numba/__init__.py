@@ -9,6 +9,8 @@ from plmc_numba._analysis.schedules import Schedule, corollary_schedule
 from plmc_numba._analysis.settling import CheapestRun
 from plmc_numba._engine.block import Block
 from plmc_numba._errors import AccuracyWarning, DivergenceError, Interrupted
+from plmc_numba._models.jax_model import from_jax
+from plmc_numba._models.pymc_model import from_pymc
 from plmc_numba._sampling.result import Result, load
 from plmc_numba._sampling.sample import sample
 from plmc_numba._schemes import METHODS
@@ -44,6 +46,8 @@ __all__ = [
     "corollary_schedule",
     "coupled_run",
     "exact_law",
+    "from_jax",
+    "from_pymc",
     "load",
     "sample",
 ]

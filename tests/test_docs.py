@@ -16,6 +16,8 @@ PAGES = {
 EXAMPLES = {
     path.name: "".join(re.findall(r"```python\n(.*?)```", text, re.S))
     for path, text in PAGES.items()
+    # Its examples run among the tests of the models.
+    if path.name != "models.md"
 }
 
 
