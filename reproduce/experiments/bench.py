@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from pathlib import Path
-from statistics import median
+from statistics import geometric_mean, median
 from typing import NamedTuple
 
 from reproduce.records import Panel, Report, Row, Series, Table
@@ -72,8 +72,6 @@ RATIOS = (
 
 def _read(path: Path) -> tuple[dict[str, dict[int, Row]], Row]:
     """Each case's seconds per unit of work in each pass."""
-    if not path.is_file():
-        raise ValueError(f"{path} does not exist: run `tox -e bench` first")
     cases: dict[str, dict[int, Row]] = defaultdict(dict)
     try:
         results = json.loads(path.read_text(encoding="utf-8"))
@@ -82,7 +80,9 @@ def _read(path: Path) -> tuple[dict[str, dict[int, Row]], Row]:
             entry = {**info, "seconds": timed["stats"]["min"] / info["work"]}
             # Where a peer has several variants, the fastest one counts.
             other = cases[info["case"]].get(info["pass"], entry)
-            cases[info["case"]][info["pass"]] = min(entry, other, key=lambda e: e["seconds"])
+            best = min(entry, other, key=lambda e: e["seconds"])
+            fewest = {"calls": min(entry["calls"], other["calls"])} if "calls" in entry else {}
+            cases[info["case"]][info["pass"]] = best | fewest
         cpu = results["machine_info"].get("cpu", {})
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(f"{path} is not the output of `tox -e bench`: {error!r}") from None
@@ -109,8 +109,37 @@ def _compared(ratio: Ratio, cases: dict[str, dict[int, Row]]) -> Row:
     }
 
 
+def _against_nutpie(cases: dict[str, dict[int, Row]]) -> list[Table]:
+    rows: list[Row] = []
+    for case, ours in cases.items():
+        kind, _, model = case.partition(": ")
+        theirs = cases.get(f"nutpie: {model}", {})
+        if kind == "nutpie" or not (passes := ours.keys() & theirs.keys()):
+            continue
+        row: Row = {"model": model, "gradient": kind, "passes": len(passes)}
+        row["our calls"] = median(ours[n]["calls"] for n in passes)
+        for label, key, top, bottom in (
+            ("calls / nutpie's", "calls", ours, theirs),
+            ("times faster", "seconds", theirs, ours),
+        ):
+            ratios = [top[n][key] / bottom[n][key] for n in passes]
+            row |= {label: median(ratios), f"range, {key}": f"{min(ratios):.2g}–{max(ratios):.2g}"}
+        rows.append(row)
+    if same := [row for row in rows if row["gradient"] == "from_pymc"]:
+        labels = ("calls / nutpie's", "times faster")
+        means = {label: geometric_mean(row[label] for row in same) for label in labels}
+        rows.append({"model": "geometric mean", "gradient": "from_pymc", **means})
+    note = "To a stated error of 0.03. For each ratio, nutpie has the better of its two metrics."
+    return [Table("Against nutpie", rows, [note])] if rows else []
+
+
 def run(results: Path) -> Report:
-    cases, machine = _read(results)
+    """Those of `tox -e nutpie` lie beside `results`."""
+    paths = [results, results.with_stem(f"{results.stem}-nutpie")]
+    if not (found := [_read(path) for path in paths if path.is_file()]):
+        raise ValueError(f"{results} does not exist: run `tox -e bench` first")
+    cases = {name: passes for some, _ in found for name, passes in some.items()}
+    machine = found[-1][1] | found[0][1]
     rows = [_compared(ratio, cases) for ratio in RATIOS]
     times = [
         {
@@ -141,6 +170,7 @@ def run(results: Path) -> Report:
         rows,
         [
             Table("Ratios", rows, [note]),
+            *_against_nutpie(cases),
             Table(
                 "Times", times, ["The first call includes compilation, or loading it from disk."]
             ),
