@@ -125,6 +125,12 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument("--methods", nargs="+", action=_CommaList, const=str, help="default: all")
     command.add_argument("--scheme", type=Path, action="append", metavar="FILE", help="your own")
     command.add_argument("--epsilon", "--eps", type=_EPSILON, default=1e-3, help="default: 1e-3")
+    command.add_argument(
+        "--friction",
+        choices=("default", "best"),
+        default="default",
+        help="2√L, or the best for each method, which takes about ten times as long",
+    )
     _add_posterior(add("posterior", commands.regression, "Fit a binary regression to a file."))
     command = add("bench", commands.benchmarks, "Ratios from `tox -e bench`.", _add_output)
     command.add_argument("results", type=Path, nargs="?", default=Path("results/benchmarks.json"))

@@ -87,7 +87,7 @@ def experiment(options: Namespace) -> list[str]:
 
 def ranking(options: Namespace) -> list[str]:
     folder = _folder(options, _RESULTS)
-    names = ("methods", "scheme", "target", "epsilon", "dim", "kappa", "omega")
+    names = ("methods", "scheme", "target", "epsilon", "dim", "kappa", "omega", "friction")
     with _sweep(options) as sweep:
         report = compare.rank(sweep, **{name: getattr(options, name) for name in names}).report
     return _deliver(report, options, folder)

@@ -61,6 +61,7 @@ class Run:
     n_steps: int
     grad_calls: float
     limited_by: str
+    friction: float | None = None
 
     @property
     def is_free(self) -> bool:

@@ -9,7 +9,7 @@ from reproduce.measurements import Metric
 SLC, LSI = "strongly log-concave", "LSI"
 OVERDAMPED, UNDERDAMPED = ("olmc", "orlmc", "oplmc"), ("ulmc", "urlmc", "uplmc")
 SIX = OVERDAMPED + UNDERDAMPED
-RIVALS = ("lm", "baoab", "ubu")
+RIVALS = ("lm", "baoab", "ubu", "dmrlmc", "quicsort")
 CRITERIA = {"w2": "W2² ≤ ε²/α", "kl": "KL ≤ ε²", "tv": "TV ≤ ε"}
 
 
@@ -63,7 +63,7 @@ W2_BOUNDS = {row.method: row for table in TABLES.values() for row in table if ro
 
 def calls_per_step(method: str) -> int:
     """Of a built-in method, with k = ∞."""
-    return 2 if method.endswith(("rlmc", "plmc")) else 1
+    return 3 if method == "dmrlmc" else 2 if method.endswith(("rlmc", "plmc", "quicsort")) else 1
 
 
 def corollary_k(method: str, step_size: float, epsilon: float, dim: int, L: float) -> int:

@@ -39,7 +39,8 @@ class Series:
     method: str | None = None
     """Chooses the colour and marker."""
     kind: str = "data"
-    """Or "secondary" for a dashed companion, or "guide" for a line labelled in place."""
+    """Or "secondary" for a dashed companion, or "guide" for a line labelled in place. Or
+    "cells" for those of a map that `method` wins, with a ratio in `low`."""
 
 
 @dataclass

@@ -2,18 +2,20 @@
 
 import contextlib
 import math
+from bisect import bisect_left
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from plmc_numba import _checks
 from plmc_numba._analysis.exact import check_solvable, grid_does_better, mixture_after
+from plmc_numba._analysis.friction import best_friction, wants_best
 from plmc_numba._analysis.grid import search as on_grid
 from plmc_numba._analysis.mixture import Mixture
 from plmc_numba._analysis.propagation import Propagator
-from plmc_numba._analysis.settling import CheapestRun, run_of, settling_time
+from plmc_numba._analysis.settling import CheapestRun, crossing, run_of, settling_time
 from plmc_numba._errors import Unresolved
 from plmc_numba._schemes import find_scheme, stability
 from plmc_numba._schemes.method import Method, configure
@@ -26,6 +28,15 @@ _METRICS: dict[str, Callable[[Mixture], float]] = {
     "kl": lambda law: math.sqrt(law.kl),
     "tv": lambda law: law.tv[0],
 }
+# An oscillating error is followed at 2 to this power evenly spaced steps.
+_LOOKS = 13
+# Relative precisions of the step: for an answer, and for comparing frictions.
+_FINE, _ROUGH = 2e-3, 0.02
+
+
+class _BelowRounding(ValueError):
+    def __str__(self) -> str:
+        return f"epsilon={self.args[0]:g} is below what float64 resolves for this target"
 
 
 class _Search:
@@ -45,7 +56,7 @@ class _Search:
             return None
         return Propagator(method, self.target._eigenvalues)
 
-    def steps_needed(self, propagator: Propagator) -> float:
+    def steps_needed(self, propagator: Propagator, friction: float) -> float:
         error = cache(lambda n: self.error(propagator, n))
         limit, settled = propagator.bias(None), 1
         margin = 1e-3 * self.epsilon * min(1.0, math.sqrt(self.target.alpha)) / self.target.dim**0.5
@@ -55,7 +66,26 @@ class _Search:
             settled *= 2
             if settled > 2**80:
                 return math.inf
+        if 0 < friction < 1.999 * math.sqrt(self.target.L):
+            return self._last_swing(propagator, error, settled)
         return settling_time(error, self.epsilon, settled)
+
+    def _last_swing(
+        self, propagator: Propagator, error: Callable[[int], float], settled: int
+    ) -> float:
+        """Under light friction the variances swing through their true values, again and again.
+
+        The error falls along those steps whose variances are further off than at any later one.
+        """
+        bits = settled.bit_length()
+        stride_bits = max(0, bits - _LOOKS)
+        weights = propagator.counts / (propagator.curvatures if "w2" in self.metric else 1)
+        ratios = np.maximum(1 + propagator.biases(stride_bits, bits - stride_bits), 0)
+        gaps = weights @ (np.sqrt(ratios) - 1) ** 2
+        peaks = np.flatnonzero(gaps >= np.maximum.accumulate(gaps[::-1])[::-1]).tolist()
+        within = bisect_left(peaks, True, key=lambda n: error(n << stride_bits) <= self.epsilon)
+        low = peaks[within - 1] << stride_bits if within else 0
+        return crossing(error, self.epsilon, low, low + 2**stride_bits if within else 0)
 
 
 def cheapest_run(
@@ -65,41 +95,57 @@ def cheapest_run(
     *,
     metric: str = "w2",
     k: float | Callable[[float], float] | None = None,
-    friction: float | None = None,
+    friction: float | str | None = None,
 ) -> CheapestRun:
     """Search over the step size for the cheapest run whose error stays within ε.
 
     The target, the start and the other arguments are those of `exact_law`.
     The error is W2 for `metric` "w2", its Bures lower bound for "w2_lower", √KL for "kl" and TV
-    for "tv", as `exact_law` gives them. `k` may be a function of the step size.
+    for "tv", as `exact_law` gives them. `k` may be a function of the step size. With
+    `friction="best"` the search is over the friction too, which takes about ten times as long;
+    that has no effect on an overdamped method.
     """
     if metric not in _METRICS:
         raise ValueError(f"metric must be one of {', '.join(_METRICS)}, not {metric!r}")
     epsilon, scheme = _checks.positive("epsilon", epsilon), find_scheme(method)
-    if not isinstance(check_solvable(target, scheme), Gaussian):
+    if wants_best(friction) and scheme.dynamics == "overdamped":
+        friction = None
+    if not isinstance(check_solvable(target, scheme), Gaussian) or scheme._adjusted:
         return on_grid.cheapest_run(target, scheme, epsilon, metric, k, friction)
 
-    def method_at(eta: float) -> Method:
-        return configure(scheme, eta, k(eta) if callable(k) else k, friction, lambda: target.L)
+    def method_at(gamma: Any, eta: float) -> Method:
+        return configure(scheme, eta, k(eta) if callable(k) else k, gamma, lambda: target.L)
 
-    underdamped = scheme.dynamics == "underdamped"
-    ceiling = 16 * max(target.L**-0.5, (friction or 0) / target.L) if underdamped else 4 / target.L
-    run = _on_gaussian(_Search(target, metric, epsilon), method_at, ceiling)
+    def calls_at(gamma: float) -> float:
+        with contextlib.suppress(_BelowRounding):
+            return _on_gaussian(search, partial(method_at, gamma), _ROUGH)[1]
+        return math.inf
+
+    search, frictions = _Search(target, metric, epsilon), [friction]
+    if wants_best(friction):
+        frictions = [best_friction(calls_at, target.alpha, target.L, 0.03), None]
+    runs = (_on_gaussian(search, partial(method_at, gamma), _FINE)[0] for gamma in frictions)
+    run = min(runs, key=lambda each: each.grad_calls)
     if target.dim == 1 and metric != "w2_lower":
-        chosen = method_at(run.step_size)
+        chosen = method_at(run.friction, run.step_size)
         law = mixture_after(Propagator(chosen, target._eigenvalues), None)
         if grid_does_better(target, chosen, law):
             with contextlib.suppress(Unresolved):
-                return on_grid.cheapest_run(target, scheme, epsilon, metric, k, friction)
+                return on_grid.cheapest_run(target, scheme, epsilon, metric, k, run.friction)
     return run
 
 
 def _on_gaussian(
-    search: _Search, method_at: Callable[[float], Method], ceiling: float
-) -> CheapestRun:
+    search: _Search, method_at: Callable[[float], Method], precision: float
+) -> tuple[CheapestRun, float]:
+    """The run, and its calls without rounding to whole steps."""
     from scipy.optimize import minimize_scalar
 
-    epsilon = search.epsilon
+    epsilon, stiffest = search.epsilon, search.target.L
+    friction = method_at(1 / stiffest).friction
+    # Past every stability limit. The default friction needs no more than a light one.
+    heavy = 0.0 if friction == 2 * math.sqrt(stiffest) else friction / stiffest
+    ceiling = 16 * max(stiffest**-0.5, heavy) if friction else 4 / stiffest
 
     @cache
     def stationary(eta: float) -> tuple[Propagator | None, float]:
@@ -109,37 +155,41 @@ def _on_gaussian(
     @cache
     def steps(eta: float) -> float:
         propagator, error = stationary(eta)
-        return search.steps_needed(propagator) if propagator and error < epsilon else math.inf
+        return (
+            search.steps_needed(propagator, friction)
+            if propagator and error < epsilon
+            else math.inf
+        )
 
     def cost(log_eta: float) -> float:
         eta = math.exp(log_eta)
         method = method_at(eta)
         return min(steps(eta), 1e30) * method.scheme._calls(method.k)[0]
 
-    low, high = _largest_step(lambda eta: stationary(eta)[1], epsilon, ceiling)
+    low, high = _largest_step(lambda eta: stationary(eta)[1], epsilon, ceiling, 1.5 * precision)
     bounds = (math.log(low / 3), math.log(low))
-    found = minimize_scalar(cost, bounds=bounds, method="bounded", options={"xatol": 2e-3})
+    found = minimize_scalar(cost, bounds=bounds, method="bounded", options={"xatol": precision})
     eta = math.exp(min((found.x, bounds[1]), key=cost))
     if math.isinf(steps(eta)):
-        raise ValueError(f"epsilon={epsilon:g} is below what float64 resolves for this target")
+        raise _BelowRounding(epsilon)
     beyond, error = stationary(high)
     limit = "bias"
     if math.isinf(error) and eta > 0.98 * low:
         limit = "stability" if beyond is None else "range"
-    return run_of(method_at(eta), math.ceil(steps(eta)), limit)
+    return run_of(method_at(eta), math.ceil(steps(eta)), limit), cost(math.log(eta))
 
 
 def _largest_step(
-    error: Callable[[float], float], epsilon: float, high: float
+    error: Callable[[float], float], epsilon: float, high: float, precision: float
 ) -> tuple[float, float]:
     """A tight bracket on the step at which the stationary error reaches ε."""
     low = high / 4
     while not error(low) < epsilon:
         if low < high * 1e-30:
-            raise ValueError(f"epsilon={epsilon:g} is below what float64 resolves for this target")
+            raise _BelowRounding(epsilon)
         low /= 4
     high = 4 * low
-    while high > 1.003 * low:
+    while high > (1 + precision) * low:
         middle = math.sqrt(low * high)
         low, high = (middle, high) if error(middle) < epsilon else (low, middle)
     return low, high

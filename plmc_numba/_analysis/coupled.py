@@ -118,8 +118,10 @@ def coupled_run(
 ) -> CoupledRun:
     """Run `method` beside RLMC at step_size/refinement, from one state and on one Brownian path.
 
-    The other arguments are those of `sample`. The intervals cover sampling noise only: to check
-    that the reference is fine enough, double `refinement`.
+    A scheme that takes Lévy areas runs beside one that does too: QUICSORT, or if overdamped a
+    Runge–Kutta method of strong order 3/2. The other arguments are those of `sample`. The
+    intervals cover sampling noise only: to check that the reference is fine enough, double
+    `refinement`.
     """
     target = check_target(target)
     n_steps, burn_in, thin = check_lengths(n_steps, burn_in, thin)

@@ -6,6 +6,7 @@ import warnings
 from typing import Any
 
 from plmc_numba import _checks
+from plmc_numba._analysis.grid import metropolis
 from plmc_numba._analysis.grid.solver import Problem
 from plmc_numba._analysis.law import ExactLaw, GaussianLaw, GridLaw
 from plmc_numba._analysis.mixture import Mixture
@@ -28,7 +29,9 @@ def check_solvable(target: Any, scheme: Scheme) -> BaseTarget:
             f"target must be a Gaussian or have dim = 1, but it is a {type(target).__name__} with "
             f"dim = {checked.dim}: see coupled_run"
         )
-    if scheme._moments is None:
+    if scheme._adjusted and checked.dim > 1:
+        raise ValueError(f"MALA's law is known only for dim = 1, not for dim = {checked.dim}")
+    if scheme._moments is None and not scheme._adjusted:
         raise ValueError(f"scheme {scheme.name!r} has no exact law: measure it with coupled_run")
     return checked
 
@@ -84,16 +87,22 @@ def exact_law(
     needs k = ∞. The chain starts at 0 if the gradient vanishes there, and otherwise at the mode
     that a descent from 0 finds: see the law's `start`. If the target has no L, the default friction
     takes the largest |f″| where the target has mass.
+
+    MALA's law is known for dim = 1 only. Its KL is infinite until stationarity, since it may have
+    rejected every move from its start.
     """
     scheme = find_scheme(method)
     target, step_size = check_solvable(target, scheme), _checks.positive("step_size", step_size)
     if n_steps is not None:
         n_steps = _checks.integer("n_steps", n_steps, least=0, most=1e30)
-    if isinstance(target, Gaussian):
+    if isinstance(target, Gaussian) and not scheme._adjusted:
         chosen = configure(scheme, step_size, k, friction, lambda: target.L)
         return _gaussian_law(target, chosen, n_steps)
     problem = Problem(target)
     chosen = problem.method(scheme, step_size, k, friction)
     if reason := problem.instability(chosen):
         raise ValueError(reason)
-    return GridLaw(problem.profile, problem.resolve(chosen, n_steps), chosen.friction)
+    if scheme._adjusted:
+        return GridLaw(problem.profile, *metropolis.law(problem.profile, step_size, n_steps), 0.0)
+    found = problem.resolve(chosen, n_steps)
+    return GridLaw(problem.profile, found.distances, found.errors, chosen.friction)

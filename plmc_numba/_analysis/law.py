@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from plmc_numba._analysis.grid.distances import Distances
 from plmc_numba._analysis.grid.profile import Profile
 from plmc_numba._analysis.grid.solver import METRICS, Resolved
 from plmc_numba._analysis.mixture import Mixture
@@ -21,9 +22,9 @@ class _Value(NamedTuple):
     error: float
 
 
-def _values(found: Resolved) -> dict[str, _Value]:
+def _values(distances: Distances, errors: Array) -> dict[str, _Value]:
     """The numbers alone, so that a law does not keep its matrices alive."""
-    triples = zip(METRICS, found.distances, found.errors, strict=False)
+    triples = zip(METRICS, distances, errors, strict=False)
     return {name: _Value(float(value), float(error)) for name, value, error in triples}
 
 
@@ -95,9 +96,11 @@ class ExactLaw:
 
 
 class GridLaw(ExactLaw):
-    def __init__(self, profile: Profile, found: Resolved, friction: float) -> None:
-        self._on_grid, self.friction = _values(found), friction or None
-        mean, variance = found.distances.mean, found.distances.variance
+    def __init__(
+        self, profile: Profile, distances: Distances, errors: Array, friction: float
+    ) -> None:
+        self._on_grid, self.friction = _values(distances, errors), friction or None
+        mean, variance = distances.mean, distances.variance
         self.start, self.mean = np.array([profile.start]), np.array([profile.start + mean])
         self.covariance, self.bias = (
             np.array([[variance]]),
@@ -121,7 +124,7 @@ class GaussianLaw(ExactLaw):
         on_grid: Resolved | None,
     ) -> None:
         self._target, self._groups, self._mixture = target, groups, mixture
-        self._on_grid = _values(on_grid) if on_grid else {}
+        self._on_grid = _values(on_grid.distances, on_grid.errors) if on_grid else {}
         self.friction, self.start, self.mean = friction or None, target.mean, target.mean
         self.bias, self.w2_lower = mixture.bias[groups], mixture.bures
 

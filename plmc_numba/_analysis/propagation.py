@@ -31,6 +31,14 @@ class _Recursion:
                 state = state + self._doublings[bit] @ state
         return state[:, 0, 0]
 
+    def first_entries(self, stride_bits: int, count_bits: int) -> Array:
+        """After every 2^stride_bits steps from 0 on, 2^count_bits times, as (batch, time)."""
+        self.first_entry(2 ** (stride_bits + count_bits))
+        states = np.broadcast_to(self._start, (len(self._doublings[0]), *self._start.shape))
+        for change in self._doublings[stride_bits : stride_bits + count_bits]:
+            states = np.concatenate([states, states + change @ states], axis=2)
+        return states[:, 0]
+
     def settles(self) -> bool:
         return bool(contracts(self._doublings[0]).all())
 
@@ -80,6 +88,10 @@ class Propagator:
     def bias(self, n_steps: int | None) -> Array:
         """E δ for each distinct eigenvalue."""
         return self._mean.first_entry(n_steps)
+
+    def biases(self, stride_bits: int, count_bits: int) -> Array:
+        """E δ after every 2^stride_bits steps from 0 on, as (eigenvalue, 2^count_bits)."""
+        return self._mean.first_entries(stride_bits, count_bits)
 
     def spread(self, n_steps: int | None) -> Array | None:
         """Cov(δᵢ, δⱼ) between distinct eigenvalues; None if δ is not random."""

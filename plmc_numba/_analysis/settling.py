@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from plmc_numba._schemes.method import Method
 
+_LOOKS_A_PERIOD = 32
+
 
 @dataclass(frozen=True)
 class CheapestRun:
@@ -16,7 +18,7 @@ class CheapestRun:
     """The expected number, for one chain."""
     limited_by: str
     """"bias", "stability", or "range" if larger steps are outside the range of the expansion or
-    of the grid; in that case `grad_calls` is only an upper bound."""
+    of the grid; in that case `grad_calls` is only an upper bound. For MALA, "acceptance"."""
     friction: float | None = None
     """None if the method is overdamped."""
 
@@ -28,8 +30,13 @@ def run_of(method: Method, n_steps: int, limited_by: str) -> CheapestRun:
     return CheapestRun(method.step_size, k, n_steps, calls, limited_by, method.friction or None)
 
 
-def settling_time(error: Callable[[int], float], epsilon: float, settled: int) -> float:
-    """The last crossing of ε before step `settled`, interpolated between steps."""
+def settling_time(
+    error: Callable[[int], float], epsilon: float, settled: int, period: float = 0.0
+) -> float:
+    """The last crossing of ε before step `settled`, interpolated between steps.
+
+    If the error oscillates, `period` is about that of its slowest oscillation, in steps.
+    """
     low, high = 0, settled
     # A variance that starts low and ends high is right once on the way, so scan from the end.
     for n in sorted({int(settled * 0.8**power) for power in range(1, 60)}, reverse=True):
@@ -37,6 +44,15 @@ def settling_time(error: Callable[[int], float], epsilon: float, settled: int) -
             low = n
             break
         high = n
+    stride, n = max(1, int(period / _LOOKS_A_PERIOD)), low
+    while (n := n + stride) < min(low + 1.5 * period, settled):
+        if error(n) > epsilon:
+            low, high = n, min(n + stride, settled)
+    return crossing(error, epsilon, low, high)
+
+
+def crossing(error: Callable[[int], float], epsilon: float, low: int, high: int) -> float:
+    """Between a step whose error is above ε, or 0, and a later one whose error is not."""
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if error(middle) > epsilon else (low, middle)

@@ -43,6 +43,7 @@ BLOCK = Reference(
         "_arena": types.float64[::1],
         "_arena_used": types.int64,
         "_oracle": types.UniTuple(types.intp, 2),
+        "_potential": types.UniTuple(types.intp, 2),
         "_source": types.UniTuple(types.intp, 2),
     },
 )
@@ -113,6 +114,19 @@ class Block:
         return view(noise, 0, self.x.shape)
 
     @_method
+    def levy_areas(self, duration: Any, chains: Any = None) -> Array:
+        """W, H and K over the next stretch of each chain's Brownian path B, as (3, row, d).
+
+        For a stretch of length t, W is B's increment, and b(r) = B(r) − rW/t is its bridge. The
+        areas are H = ∫b dr/t and K = ∫b(r)(t/2 − r) dr/t². The three are independent, with
+        variances t, t/12 and t/720. B is standard: the dynamics multiply it by √2, or by √(2γ).
+        A scheme that calls this should take all its noise so.
+        """
+        owners = _rows(self, chains)
+        durations = _times(self, duration, len(owners))
+        return _draw(self, owners, durations, _take(self, (1, len(durations))), 3)
+
+    @_method
     def flow(self, gradient: Array, duration: Any, chains: Any = None) -> Array:
         """s ← A(t)s − G(t)g + m(t), with g frozen at `gradient`, which has a row for every chain.
 
@@ -168,6 +182,14 @@ class Block:
         for i in range(length):
             chains[i] = i
         return chains
+
+
+@inline
+def potential(block: Any, points: Array) -> Array:
+    """f at one point for each chain, as (m, 1). Only an adjusted scheme's block has it."""
+    out = _take(block, (len(points), 1))
+    invoke(block._potential[0], (block._potential[1], points, out))
+    return out
 
 
 @inline
@@ -261,7 +283,7 @@ def block_at(address: int) -> Any:
 def set_up(
     address: int,
     settings: tuple[float, float, float],
-    addresses: tuple[tuple[int, int], tuple[int, int]],
+    addresses: tuple[tuple[int, int], ...],
     own: Chains,
     everyone: Array,
     arena: Array,
@@ -269,7 +291,7 @@ def set_up(
     """The caller keeps the header at `address`, and all the arrays, alive."""
     block = block_at(address)
     block.step_size, block.friction, block.k = settings
-    block._oracle, block._source = addresses
+    block._oracle, block._potential, block._source = addresses
     block._x, block._v, block._memory, block._streams, block._grad_calls = own
     block._everyone, block._arena = everyone, arena
 

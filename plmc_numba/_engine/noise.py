@@ -1,8 +1,9 @@
 """The noise m(t) of a flow, freshly drawn.
 
 A noise source is function(box, streams, chains, durations, table, out). `out` has the shape
-(component, row, dim): position then velocity, or the last component alone. `table` holds the
-durations' coefficients; when overdamped it is one row of scratch.
+(component, row, dim): position then velocity, or the last component alone; or, with three
+components, the increment and its two Lévy areas. `table` holds the durations' coefficients; when
+overdamped, and for Lévy areas, it is scratch.
 """
 
 from numba import types
@@ -27,6 +28,13 @@ def draw(streams: Array, chains: Array, durations: Array, table: Array, out: Arr
     components, rows, dim = out.shape
     n = len(durations)
     last = view(out, (components - 1) * rows * dim, (rows, dim))
+    if components == 3:
+        for component, divisor in enumerate((1.0, 12.0, 720.0)):
+            for i in range(0, n, LANES):
+                store(table, i, n - i, sqrt(load(durations, i, n - i) / divisor))
+            part = view(out, component * rows * dim, (rows, dim))
+            fill_normals(streams, chains, view(table, 0, (n,)), part)
+        return
     if len(table) == 1:
         for i in range(0, n, LANES):
             store(table, i, n - i, sqrt(2.0 * load(durations, i, n - i)))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from plmc_numba._engine import loops, tape
+from plmc_numba._engine import levy, loops, tape
 from plmc_numba._engine.blas import one_blas_thread
 from plmc_numba._engine.block import HEADER_WORDS, Chains, set_up
 from plmc_numba._engine.loops import Range, Recorder
@@ -31,6 +31,8 @@ class Stepper(NamedTuple):
     step_size: float
     friction: float
     k: float
+    areas: bool = False
+    """Whether it takes its noise as Lévy areas."""
 
 
 class Oracle(NamedTuple):
@@ -41,17 +43,19 @@ class Oracle(NamedTuple):
     min_block: int = 1
     may_use_blas: bool = False
     """If so, BLAS is held to one thread: its own would fight ours, and change the rounding."""
+    bind_potential: Callable[[], Closure] | None = None
+    """Likewise for f, which writes one column. It is set only for a scheme that needs it."""
 
 
 def start_chains(
-    x: Array, generator: np.random.Generator, underdamped: bool, memory: bool
+    x: Array, generator: np.random.Generator, underdamped: bool, memory: bool, extra: int = 0
 ) -> Chains:
-    """Chains at the rows of x, with velocities from N(0, I)."""
+    """Chains at the rows of x, with velocities from N(0, I). `extra` widens their memory."""
     n_chains, dim = x.shape
     chains = Chains(
         aligned_copy(x),
         aligned_zeros((n_chains, dim if underdamped else 0)),
-        aligned_zeros((n_chains, dim if memory else 0)),
+        aligned_zeros((n_chains, dim + extra if memory else 0)),
         seed_streams(generator, n_chains),
         np.zeros(n_chains, np.int64),
     )
@@ -78,10 +82,19 @@ def new_block(
     own = Chains(*(aligned_empty((size, *part.shape[1:]), part.dtype) for part in like))
     # Room for PLMC's worst step, and for a scheme of many stages. Most of it is never touched.
     arena = aligned_empty(((32 * size + 160) * (like.x.shape[1] + 16),))
-    keep += [gradient, noise, everyone, header, own, arena]
-    addresses = (gradient.addresses, noise.addresses)
-    set_up(header.ctypes.data, stepper[1:], addresses, own, everyone, arena)
+    potential = oracle.bind_potential() if oracle.bind_potential else gradient
+    keep += [gradient, potential, noise, everyone, header, own, arena]
+    addresses = (gradient.addresses, potential.addresses, noise.addresses)
+    set_up(header.ctypes.data, stepper[1:4], addresses, own, everyone, arena)
     return header.ctypes.data
+
+
+def shared_path(
+    stepper: Stepper, size: int, n_stretches: int, dim: int
+) -> tuple[tape.Tape, Closure, Closure]:
+    """A tape in the form of this step's noise, and the sources that record and replay it."""
+    path = tape.blank_tape(size, n_stretches, dim, stepper.friction, stepper.areas)
+    return path, tape.recording(path), (levy if stepper.areas else tape).replaying(path)
 
 
 def run(
@@ -106,7 +119,7 @@ def noise_times(stepper: Stepper, oracle: Oracle, chains: Chains, n_steps: int) 
     """How much of its Brownian path each chain takes in `n_steps`."""
     size, dim = chains.x.shape
     recording, keep = (
-        tape.blank_tape(size, _MOST_STRETCHES * n_steps, dim, stepper.friction),
+        tape.blank_tape(size, _MOST_STRETCHES * n_steps, dim, stepper.friction, stepper.areas),
         list[Any](),
     )
     block = new_block(stepper, oracle, tape.recording(recording), chains, size, keep)
@@ -130,14 +143,14 @@ def run_pair(
     keep: list[Any] = []
     workers: list[Worker] = []
     for _thread in range(threads):
-        shared = tape.blank_tape(size, 2 * refinement, chains.x.shape[1], stepper.friction)
+        shared, recording, replaying = shared_path(stepper, size, 2 * refinement, chains.x.shape[1])
         sides = [
             (
-                new_block(side[0], oracle, source(shared), side[1], size, keep),
+                new_block(side[0], oracle, source, side[1], size, keep),
                 side[0].address,
                 *side[1:],
             )
-            for side, source in ((method, tape.replaying), (reference, tape.recording))
+            for side, source in ((method, replaying), (reference, recording))
         ]
         cursors = (shared.written, shared.read)
         workers.append(partial(loops.advance_pair, *sides, cursors, refinement, size))

@@ -23,8 +23,12 @@ from plmc_numba._engine.noise import SOURCE_ARGUMENTS, draw
 from plmc_numba._simd.compiler import inline, kernel
 from plmc_numba._simd.linking import Array, Box, Closure, aligned_zeros, closure, view
 
-_DURATION, _DRIFT, _DECAY = range(3)
-_ROUNDING = 1e-12
+DURATION, _DRIFT, _DECAY = range(3)
+ROUNDING = 1e-12
+MIXED_NOISE = (
+    "to run beside a reference, a scheme takes all its noise by block.levy_areas, called in its "
+    "step or a function that the step names, or none of it"
+)
 
 
 class Tape(NamedTuple):
@@ -40,8 +44,11 @@ class Tape(NamedTuple):
     total: Array  # scratch: the noise summed so far, (component, dim)
 
 
-def blank_tape(n_chains: int, n_stretches: int, dim: int, friction: float) -> Tape:
-    components = 2 if friction else 1
+def blank_tape(
+    n_chains: int, n_stretches: int, dim: int, friction: float, areas: bool = False
+) -> Tape:
+    """With `areas` it holds Lévy areas, which `levy.py` replays."""
+    components, friction = (3, 0.0) if areas else (2 if friction else 1, friction)
     return Tape(
         np.zeros((n_chains, n_stretches, 3)),
         aligned_zeros((n_chains, n_stretches, components, dim)),
@@ -58,7 +65,7 @@ def blank_tape(n_chains: int, n_stretches: int, dim: int, friction: float) -> Ta
 
 def durations(tape: Tape) -> Array:
     """The time recorded for each chain."""
-    return tape.stretches[:, :, _DURATION].sum(axis=1)
+    return tape.stretches[:, :, DURATION].sum(axis=1)
 
 
 @kernel
@@ -69,13 +76,15 @@ def _record(
     draw(streams, chains, durations, table, out)
     # Noise for the velocity alone can be replayed only as such, and only in whole stretches.
     skipped = len(tape.total) - len(out)
+    if (len(out) == 3) != (len(tape.total) == 3):
+        raise ValueError(MIXED_NOISE)
     for r in range(len(chains)):
         i, c = chains[r], column(r, len(durations))
         n = tape.written[i]
         if n == tape.noise.shape[1]:
             raise IndexError("the reference drew more stretches of noise than the tape holds")
         tape.written[i] = n + 1
-        tape.stretches[i, n, _DURATION] = durations[c]
+        tape.stretches[i, n, DURATION] = durations[c]
         if tape.friction:
             tape.stretches[i, n, _DRIFT] = table[DRIFT, c]
             tape.stretches[i, n, _DECAY] = table[DECAY, c]
@@ -149,22 +158,22 @@ def _replay_stretch(tape: Any, streams: Array, i: int, wanted: float) -> None:
     total, stretches = tape.total, tape.stretches
     components, dim = total.shape
     total[:] = 0.0
-    slack, n = _ROUNDING * wanted, tape.read[i]
-    while n < tape.written[i] and stretches[i, n, _DURATION] <= wanted + slack:
+    slack, n = ROUNDING * wanted, tape.read[i]
+    while n < tape.written[i] and stretches[i, n, DURATION] <= wanted + slack:
         at = (i * stretches.shape[1] + n) * total.size
         _append(total, stretches[i, n, _DRIFT], stretches[i, n, _DECAY], tape.noise, at, dim)
-        wanted -= stretches[i, n, _DURATION]
+        wanted -= stretches[i, n, DURATION]
         n += 1
     tape.read[i] = n
     if wanted <= slack:
         return
     # A step that runs past the recording gets fresh noise: its law is kept, the coupling is not.
-    after = stretches[i, n, _DURATION] - wanted if n < tape.written[i] else 0.0
+    after = stretches[i, n, DURATION] - wanted if n < tape.written[i] else 0.0
     _propose(tape, streams, i, wanted, after)
     drift = decay = math.nan
     if after > 0:
         _condition(tape, view(tape.noise, (i * stretches.shape[1] + n) * total.size, total.shape))
-        stretches[i, n, _DURATION] = after
+        stretches[i, n, DURATION] = after
     if components == 2:
         drift, decay = tape.table[DRIFT, 0], tape.table[DECAY, 0]
         if after > 0:
@@ -179,6 +188,8 @@ def _replay(
 ) -> None:
     tape = box.value
     skipped = len(tape.total) - len(out)
+    if skipped < 0:
+        raise ValueError(MIXED_NOISE)
     for r in range(len(chains)):
         _replay_stretch(tape, streams, chains[r], durations[column(r, len(durations))])
         for component in range(len(out)):

@@ -11,11 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from plmc_numba._engine import tape
 from plmc_numba._engine.block import Chains, block_at, exchange, take_step
 from plmc_numba._engine.loops import INWARD, NO_DIVERGENCE, OUTWARD, Range, keep_positions
 from plmc_numba._engine.noise import fresh_noise
-from plmc_numba._engine.run import Oracle, Stepper, launch, layout, new_block
+from plmc_numba._engine.run import Oracle, Stepper, launch, layout, new_block, shared_path
 from plmc_numba._engine.threads import Outcome, Worker
 from plmc_numba._simd.compiler import inline, kernel
 from plmc_numba._simd.linking import Array, view
@@ -133,9 +132,10 @@ def run_twins(
     keep: list[Any] = []
     workers: list[Worker] = []
     for _ in range(threads):
-        paired = len(sides) == 2
-        shared = tape.blank_tape(size, _STRETCHES * plan.ratio * paired, dim, steppers[0].friction)
-        sources = [tape.recording(shared), tape.replaying(shared)] if paired else [fresh_noise()]
+        shared, *sources = shared_path(
+            steppers[0], size, _STRETCHES * plan.ratio * (len(sides) - 1), dim
+        )
+        sources = sources if len(sides) == 2 else [fresh_noise()]
         each = [
             (new_block(stepper, oracle, source, side.chains, size, keep), stepper.address)
             for stepper, side, source in zip(steppers, sides, sources, strict=True)

@@ -124,7 +124,7 @@ class _JaxTarget(Target):
         names = labelled(parameters.values(), {} if variables else dims, coords).labels()
         super().__init__(gradient, len(flat), batched=True, names=names)
         # Set afterwards, since JAX's gradient needs no check near the origin.
-        self._potential = _InBatches(potential, 1, flat.dtype)
+        self._potential = _InBatches(potential, _ROWS, flat.dtype)
         if not np.isfinite(self._f(self._first_point)):
             raise ValueError("log_density is not finite at start")
         # Whatever the function reads from outside is frozen now, as in the potential.

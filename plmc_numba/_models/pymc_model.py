@@ -104,6 +104,9 @@ class _PyMCTarget(BaseTarget):
             raise ValueError("the shape of the model's data has changed: call from_pymc again")
         return Oracle(self._gradient.bind, may_use_blas=True)
 
+    def _potential_oracle(self) -> Oracle:
+        return Oracle(self._potential.bind)
+
     def _derive(self, points: Array, threads: int) -> Array:
         if self._derived is None or self._variables is None:
             return super()._derive(points, threads)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from plmc_numba._sampling.sampler import Sampler
+from plmc_numba._schemes.mala import acceptance_rate
 from plmc_numba._schemes.moments import flow_over
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.preconditioned import Preconditioned
@@ -18,6 +19,7 @@ _LEAST_SPACINGS = 16
 # A chain is suspect this many sds beyond where noise alone could have taken it, and has run off
 # if f differs by this much for each coordinate.
 _SUSPECT_SDS, _LOST_HEIGHT = 10, 100
+_LEAST_ACCEPTANCE = 0.02
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
@@ -64,9 +66,22 @@ def _ran_off(sampler: Sampler, starts: Array, n_steps: int) -> list[str]:
     return [f"chain {chain} has run off by {distances[chain]:.2g}, to a place {cause}"]
 
 
+def _rejects(sampler: Sampler) -> list[str]:
+    if not sampler.method.scheme._adjusted or sampler.steps_done < 1 / _LEAST_ACCEPTANCE:
+        return []
+    rate = acceptance_rate(sampler.chains.memory, sampler.steps_done)
+    if rate >= _LEAST_ACCEPTANCE:
+        return []
+    return [
+        f"MALA accepted {rate:.2%} of its proposals, so the chains hardly move: lower step_size"
+    ]
+
+
 def audit(sampler: Sampler, starts: Array, n_steps: int, draws: Array, seconds: float) -> list[str]:
     """Complaints about `draws`, which took `seconds` and `n_steps` from the states `starts`."""
     target = sampler.target.inner if isinstance(sampler.target, Preconditioned) else sampler.target
+    if complaints := _rejects(sampler):
+        return complaints
     with np.errstate(all="ignore"):
         try:
             if complaints := _ran_off(sampler, starts, n_steps):

@@ -33,7 +33,7 @@ def _share_of_variance(method: Method, free: Gaussian) -> float:
 @lru_cache(maxsize=16)
 def noise_complaints(method: Method, dim: int) -> tuple[str, ...]:
     """Stretches that do not add up to the step are still right if they are rescaled to match."""
-    if method.scheme._moments is not None:
+    if method.scheme._moments is not None or method.scheme._adjusted:
         return ()
     free, x = Gaussian(precision=np.full(dim, 1e-200)), np.zeros((max(1, min(16, 512 // dim)), dim))
     chains = start_chains(x, np.random.default_rng(0), bool(method.friction), method.scheme.memory)

@@ -20,7 +20,7 @@ from plmc_numba._sampling.audit import audit
 from plmc_numba._sampling.diagnostics import Diagnostics, from_moments, on_ranks
 from plmc_numba._sampling.sampler import Resources, Sampler, derive, n_quantities
 from plmc_numba._sampling.storage import Record, Settings
-from plmc_numba._schemes import METHODS, find_scheme
+from plmc_numba._schemes import METHODS, find_scheme, mala
 from plmc_numba._schemes.method import Method
 from plmc_numba._schemes.scheme import Scheme
 from plmc_numba._simd.linking import Array
@@ -45,6 +45,13 @@ class Result:
         self.friction, self.k = settings.friction, settings.k
         self.burn_in, self.thin = settings.burn_in, settings.thin
         self.n_steps = max(0, settings.steps_done - settings.burn_in)
+        adjusted = settings.built_in and METHODS.get(settings.method) is mala.MALA
+        self.potential_calls: Array = self.grad_calls * adjusted
+        """(chain,): the calls of f, which MALA makes with each gradient call."""
+        self.acceptance_rate = (
+            mala.acceptance_rate(record.chains.memory, settings.steps_done) if adjusted else None
+        )
+        """MALA's, over all chains and steps, burn-in included; None for other methods."""
         self.names = settings.names or tuple(f"x[{j}]" for j in range(self.draws.shape[2]))
         dim, effort = self.draws.shape[2], accuracy.effort if accuracy else None
         self.bias = Bias(*(part[:dim] for part in accuracy.bias)) if accuracy else None
@@ -116,6 +123,11 @@ class Result:
             f"Result: {n_chains} chains x {n_draws} draws x {dim} coordinates, by {self.method} "
             f"with step_size={self.step_size:.3g} and {self.grad_calls.sum():,} gradient calls"
         ]
+        if self.acceptance_rate is not None:
+            lines.append(
+                f"acceptance rate {self.acceptance_rate:.2f}, with "
+                f"{self.potential_calls.sum():,} calls of f"
+            )
         if self.error is not None and math.isfinite(self.error):
             # A model's constants have neither.
             r_hat, ess = np.nanmax(self._diagnostics.r_hat), np.nanmin(self._diagnostics.ess)
@@ -208,8 +220,13 @@ class Result:
         if not (method or self._scheme or settings.built_in):
             raise ValueError(f"this result needs its scheme {settings.method!r}: pass it as method")
         scheme = find_scheme(method or self._scheme or settings.method)
-        kind = (scheme.name, scheme.dynamics == "underdamped", scheme.memory)
-        if kind != (settings.method, bool(settings.friction), bool(record.chains.memory.size)):
+        kind = (scheme.name, scheme.dynamics == "underdamped")
+        columns = (record.draws.shape[2] + scheme._extra_memory) * scheme.memory
+        if (*kind, columns) != (
+            settings.method,
+            bool(settings.friction),
+            record.chains.memory.shape[1],
+        ):
             raise ValueError(f"method must be {settings.method!r}, which this result came from")
         target = target or self._target
         if record.preconditioner:

@@ -55,8 +55,8 @@ def sample(
     Parameters
     ----------
     method
-        olmc, orlmc, oplmc, lm (overdamped); ulmc, urlmc, uplmc, baoab, ubu (underdamped); or a
-        `Scheme`. The default is baoab.
+        olmc, orlmc, oplmc, lm, mala (overdamped); ulmc, urlmc, uplmc, baoab, ubu, dmrlmc, quicsort
+        (underdamped); or a `Scheme`. The default is baoab.
     n_steps, burn_in, thin
         `burn_in` steps come first; then `n_steps`, of which every `thin`-th state is kept. With
         `step_size` the defaults are 1000, 0 and 1.
@@ -98,6 +98,9 @@ def sample(
         tuned if precondition is None else precondition, target.dim
     )
     batch, gamma = check_options(scheme, k, friction)
+    if scheme._adjusted:
+        # A missing potential is reported before any work is done.
+        target._potential_oracle()
 
     if not tuned:
         if tolerance is not None or max_grad_calls is not None:

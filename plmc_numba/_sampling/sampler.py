@@ -9,13 +9,13 @@ import numpy as np
 from plmc_numba import _checks, _labels
 from plmc_numba._engine.block import Chains
 from plmc_numba._engine.loops import Recorder
-from plmc_numba._engine.run import run, run_pair, start_chains
+from plmc_numba._engine.run import Oracle, run, run_pair, start_chains
 from plmc_numba._engine.threads import Outcome, available_threads
 from plmc_numba._engine.twins import Plan, Side, run_twins
 from plmc_numba._errors import AccuracyWarning
 from plmc_numba._sampling import preconditioning
-from plmc_numba._schemes import METHODS
 from plmc_numba._schemes.method import Method, configure
+from plmc_numba._schemes.references import reference_for
 from plmc_numba._schemes.scheme import Scheme
 from plmc_numba._simd.linking import Array, aligned_copy
 from plmc_numba._simd.random import STREAM_WORDS
@@ -150,11 +150,16 @@ class Sampler:
     def start(
         cls, target: BaseTarget, method: Method, x: Array, rng: np.random.Generator, **plan: int
     ) -> "Sampler":
-        chains = start_chains(x, rng, bool(method.friction), method.scheme.memory)
+        scheme = method.scheme
+        chains = start_chains(x, rng, bool(method.friction), scheme.memory, scheme._extra_memory)
         return cls(target, method, chains, **plan)
 
     def copy(self) -> "Sampler":
         return replace(self, chains=Chains(*map(aligned_copy, self.chains)))
+
+    def _oracle(self) -> Oracle:
+        adjusted = self.method.scheme._adjusted
+        return self.target._oracle_with_potential() if adjusted else self.target._oracle()
 
     def _kept_by(self, steps: int) -> int:
         return max(0, (steps - self.burn_in) // self.thin)
@@ -180,7 +185,7 @@ class Sampler:
     def advance(self, n_steps: int, resources: Resources) -> tuple[Array, Outcome]:
         """The new draws; fewer if Ctrl-C came."""
         recorder, steps = self._recorder(n_steps), (self.steps_done, self.steps_done + n_steps)
-        oracle, stepper = self.target._oracle(), self.method.stepper
+        oracle, stepper = self._oracle(), self.method.stepper
         outcome = run(stepper, oracle, self.chains, recorder, steps, **vars(resources))
         return self._collect(recorder, outcome.steps_done), outcome
 
@@ -216,7 +221,7 @@ class Sampler:
         plan = Plan(
             ticks * n_steps, ticks * first, ticks * self.thin, round(max(ratio, 1 / ratio)), *limits
         )
-        oracle = self.target._oracle()
+        oracle = self._oracle()
         outcome = run_twins(steppers[::order], sides[::order], oracle, plan, **vars(resources))
         taken = outcome.steps_done // ticks
         draws = [replace(self)._collect(each, self.steps_done + taken) for each in recorders]
@@ -225,8 +230,8 @@ class Sampler:
         return draws, outcome
 
     def reference(self, refinement: int, rng: np.random.Generator) -> "Sampler":
-        """RLMC with a `refinement` times smaller step, from the same state, for `advance_with`."""
-        scheme = METHODS["urlmc" if self.method.friction else "orlmc"]
+        """A chain with a `refinement` times smaller step, from the same state."""
+        scheme = reference_for(self.method.scheme)
         fine = Method(scheme, self.method.step_size / refinement, self.method.friction, np.inf)
         chains = start_chains(self.chains.x, rng, bool(fine.friction), memory=False)
         chains.v[...] = self.chains.v
@@ -241,7 +246,7 @@ class Sampler:
         outcome = run_pair(
             (self.method.stepper, self.chains, ours),
             (reference.method.stepper, reference.chains, theirs),
-            self.target._oracle(),
+            self._oracle(),
             steps,
             **vars(resources),
         )

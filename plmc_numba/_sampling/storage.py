@@ -147,11 +147,16 @@ def _checked(record: Record) -> Record:
     """The kernels trust these shapes."""
     n_chains, _, dim = record.draws.shape
     chains, settings = record.chains, record.settings
+    adjusted = settings.built_in and settings.method == "mala"
     centre, factor, axes, stretches = record.preconditioner or Preconditioner(*np.zeros((2, dim)))
     allowed: list[tuple[Array, type, list[Any]]] = [
         (chains.x, np.float64, [(n_chains, dim)]),
         (chains.v, np.float64, [(n_chains, dim if settings.friction else 0)]),
-        (chains.memory, np.float64, [(n_chains, dim), (n_chains, 0)]),
+        (
+            chains.memory,
+            np.float64,
+            [(n_chains, dim + 2)] if adjusted else [(n_chains, dim), (n_chains, 0)],
+        ),
         (chains.streams, np.uint64, [(n_chains, STREAM_WORDS)]),
         (chains.grad_calls, np.int64, [(n_chains,)]),
         (centre, np.float64, [(dim,)]),

@@ -18,7 +18,9 @@ class Method(NamedTuple):
 
     @property
     def stepper(self) -> Stepper:
-        return Stepper(self.scheme._address, self.step_size, self.friction, self.k)
+        return Stepper(
+            self.scheme._address, self.step_size, self.friction, self.k, self.scheme._takes_areas
+        )
 
     @property
     def bias_order(self) -> int | None:

@@ -56,6 +56,18 @@ def flow_over(times: Array | float, friction: float) -> Flow:
     return Flow(change.transpose(2, 0, 1), push, covariance, root.transpose(2, 0, 1))
 
 
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+
+
+def panelled_rule(decay: float) -> tuple[Array, Array]:
+    """Nodes and weights on (0, 1), in panels that shrink towards the ends like 1/(γη)."""
+    levels = int(np.ceil(np.log2(max(decay, 1.0))))
+    half = 0.5 ** np.arange(1, levels + 1)
+    edges = np.unique([0.0, *half, *(1 - half), 1.0])
+    widths = np.diff(edges)[:, None]
+    return (edges[:-1, None] + widths * (_NODES + 1) / 2).ravel(), (widths * _WEIGHTS / 2).ravel()
+
+
 def gradient_kick(curvatures: Array, time: float) -> Array:
     """M − I for v ← v − time·λx."""
     return np.multiply.outer(curvatures, np.array([[0, 0], [-time, 0]]))

@@ -7,7 +7,7 @@ frozen at the start, and b is A's last column.
 import numpy as np
 
 from plmc_numba._engine.block import Block
-from plmc_numba._schemes.moments import StepMoments, flow_over, mixture
+from plmc_numba._schemes.moments import StepMoments, flow_over, mixture, panelled_rule
 from plmc_numba._schemes.scheme import built_in
 from plmc_numba._schemes.transition import (
     Quadrature,
@@ -36,20 +36,8 @@ def step(block: Block) -> None:
     block.kick(block.gradient(midpoints), -eta, 0.0, after)
 
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
-
-
-def _quadrature(decay: float) -> tuple[Array, Array]:
-    """Nodes and weights on (0, 1), in panels that shrink towards the ends like 1/(γη)."""
-    levels = int(np.ceil(np.log2(max(decay, 1.0))))
-    half = 0.5 ** np.arange(1, levels + 1)
-    edges = np.unique([0.0, *half, *(1 - half), 1.0])
-    widths = np.diff(edges)[:, None]
-    return (edges[:-1, None] + widths * (_NODES + 1) / 2).ravel(), (widths * _WEIGHTS / 2).ravel()
-
-
 def moments(curvatures: Array, eta: float, friction: float, k: float) -> StepMoments:
-    share, weights = _quadrature(friction * eta)
+    share, weights = panelled_rule(friction * eta)
     whole = flow_over(eta, friction)
     before, after = flow_over(eta * share, friction), flow_over(eta * (1 - share), friction)
     curvature = curvatures[:, None, None]

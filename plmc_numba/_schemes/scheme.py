@@ -17,6 +17,17 @@ from plmc_numba._simd.linking import entry_point
 CallCount = Callable[[float], tuple[float, int]]
 
 
+def _names_areas(function: Any, seen: set[int]) -> bool:
+    """Whether a function calls `levy_areas`, or names one that does."""
+    plain = getattr(function, "py_func", function)
+    if not inspect.isfunction(plain) or id(plain) in seen:
+        return False
+    seen.add(id(plain))
+    outside = inspect.getclosurevars(plain)
+    callees = (*outside.globals.values(), *outside.nonlocals.values())
+    return "levy_areas" in plain.__code__.co_names or any(_names_areas(f, seen) for f in callees)
+
+
 class Scheme:
     """A Langevin integrator, for use wherever a method's name is taken.
 
@@ -39,6 +50,9 @@ class Scheme:
     _calls: CallCount
     _takes_k = False
     _bias_order: int | None = None
+    _adjusted = False
+    """Whether it has a Metropolis test, and so needs f."""
+    _extra_memory = 0
 
     def __init__(
         self,
@@ -60,6 +74,10 @@ class Scheme:
             raise ValueError(f"scheme {self.name!r} uses block.v, so its dynamics is 'underdamped'")
         if not memory and "memory" in plain.__code__.co_names:
             raise ValueError(f"scheme {self.name!r} uses block.memory, so it needs memory=True")
+
+    @cached_property
+    def _takes_areas(self) -> bool:
+        return _names_areas(self._step, set())
 
     def __repr__(self) -> str:
         return f"Scheme({self.name!r}, {self.dynamics})"

@@ -127,12 +127,8 @@ class Paths(NamedTuple):
     """(Q, D, D): what is left of its covariance."""
 
 
-def _principal_noise(times: Array, eta: float, friction: float) -> tuple[Array, Array, Array]:
-    """For sorted times (T, n): how n normals move the midpoints and the end, and what is left.
-
-    The normals are the principal components of the midpoints' noise, largest first. Square roots
-    are used throughout, since two close times make the covariance nearly singular.
-    """
+def path_noise(times: Array, eta: float, friction: float) -> tuple[Array, Array]:
+    """For sorted times (T, n): how N normals move the midpoints, (T, n, N), and the end."""
     count, n = times.shape
     gaps = flow_over(np.diff(times, prepend=0.0, append=eta).ravel(), friction)
     size = gaps.change.shape[-1]
@@ -143,9 +139,39 @@ def _principal_noise(times: Array, eta: float, friction: float) -> tuple[Array, 
         noise = matrices[:, j] @ noise
         noise[:, :, size * j : size * (j + 1)] = roots[:, j]
         midpoints.append(noise[:, 0])
-    axes, sds, rotation = np.linalg.svd(np.stack(midpoints[:n], axis=1))
+    return np.stack(midpoints[:n], axis=1), noise
+
+
+def _principal_noise(times: Array, eta: float, friction: float) -> tuple[Array, Array, Array]:
+    """For sorted times (T, n): how n normals move the midpoints and the end, and what is left.
+
+    The normals are the principal components of the midpoints' noise, largest first. Square roots
+    are used throughout, since two close times make the covariance nearly singular.
+    """
+    n, (midpoints, noise) = times.shape[1], path_noise(times, eta, friction)
+    axes, sds, rotation = np.linalg.svd(midpoints)
     end = noise @ rotation.mT
     return axes * sds[:, None, :], end[:, :, :n], end[:, :, n:] @ end[:, :, n:].mT
+
+
+def product_rule(
+    times: Array,
+    on_midpoints: Array,
+    on_end: Array,
+    left: Array,
+    quadrature: Quadrature,
+    share: float = 1.0,
+) -> Paths:
+    """At one set of n times, in the n normals that `_principal_noise` describes."""
+    rules = [quadrature.normals(sd, share) for sd in np.abs(on_midpoints).max(axis=0)]
+    normals, masses = (
+        np.stack(np.meshgrid(*each), axis=-1).reshape(-1, len(times))
+        for each in zip(*rules, strict=True)
+    )
+    kept = masses.prod(axis=1) > _NEGLIGIBLE
+    normals, masses = normals[kept], masses[kept].prod(axis=1)
+    times, left = (np.repeat(part[None], len(masses), axis=0) for part in (times, left))
+    return Paths(masses, times, normals @ on_midpoints.T, normals @ on_end.T, left)
 
 
 def tensor_paths(
@@ -161,16 +187,8 @@ def tensor_paths(
     for row, weight, on_midpoints, on_end, left in zip(
         times, weights, *_principal_noise(times, eta, friction), strict=True
     ):
-        rules = [quadrature.normals(sd, share) for sd in np.abs(on_midpoints).max(axis=0)]
-        normals, masses = (
-            np.stack(np.meshgrid(*each), axis=-1).reshape(-1, len(row))
-            for each in zip(*rules, strict=True)
-        )
-        kept = masses.prod(axis=1) > _NEGLIGIBLE
-        normals, masses = normals[kept], masses[kept].prod(axis=1)
-        repeated = (np.repeat(part[None], len(masses), axis=0) for part in (row, left))
-        moved = (normals @ on_midpoints.T, normals @ on_end.T)
-        parts.append((weight * masses, next(repeated), *moved, next(repeated)))
+        paths = product_rule(row, on_midpoints, on_end, left, quadrature, share)
+        parts.append(paths._replace(weights=weight * paths.weights))
     return Paths(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -216,14 +234,16 @@ def corrected_lmc(
     eta: float,
     friction: float,
     terms: Sequence[Paths] = (),
-    kicks: Kicks | None = None,
+    kicks: Kicks | Sequence[Kicks] = (),
     as_series: bool = True,
+    noise: Array | None = None,
 ) -> Transition:
-    """LMC's step, and a term of the series for each of `terms`.
+    """LMC's step, and a term of the series for each of `terms`, which may share their kicks.
 
     If not `as_series`, term n is E[T₁⋯Tₙ − 1] instead, and its weights hold its probability.
+    `noise` is the step's covariance, (1, D, D), if that is not the flow's.
     """
-    whole = flow_over(eta, friction)
+    whole, each = flow_over(eta, friction), [kicks] * len(terms) if callable(kicks) else kicks
 
     def subsets(n: int) -> list[tuple[int, Sequence[int]]]:
         """Each sign, with the midpoints whose kicks are given."""
@@ -234,10 +254,9 @@ def corrected_lmc(
     def outcomes(slope: Slope, states: Array) -> Iterator[Outcomes]:
         g0 = slope(states[0])
         drift = (whole.change[0] @ states - whole.push.T * g0)[:, :, None]
-        yield Outcomes(np.ones(1), drift, whole.covariance)
-        for paths in terms:
-            assert kicks is not None
-            plain, shifts = drift + paths.end_noise.T[:, None, :], kicks(slope, states, g0, paths)
+        yield Outcomes(np.ones(1), drift, whole.covariance if noise is None else noise)
+        for paths, kick in zip(terms, each, strict=True):
+            plain, shifts = drift + paths.end_noise.T[:, None, :], kick(slope, states, g0, paths)
             for sign, chosen in subsets(len(shifts)):
                 moved = sum((shifts[j] for j in chosen), plain)
                 yield Outcomes(sign * paths.weights, moved, paths.covariance)

@@ -25,15 +25,17 @@ def _call_python(box: Box, points: Array, out: Array) -> None:
         raise _CallbackFailed
 
 
-def python_closure(function: Callable[[Array, Array], None], dim: int) -> Closure:
-    def matrix_at(address: int, rows: int) -> Array:
-        memory = (ctypes.c_double * (rows * dim)).from_address(address)
-        return np.frombuffer(memoryview(memory)).reshape(rows, dim)
+def python_closure(function: Callable[[Array, Array], None], dim: int, width: int) -> Closure:
+    """The points have `dim` columns, and `out` has `width`."""
+
+    def matrix_at(address: int, rows: int, columns: int) -> Array:
+        memory = (ctypes.c_double * (rows * columns)).from_address(address)
+        return np.frombuffer(memoryview(memory)).reshape(rows, columns)
 
     def receive(points: int, out: int, rows: int) -> int:
         try:
             # The copy lets the function change or keep its argument.
-            function(matrix_at(points, rows).copy(), matrix_at(out, rows))
+            function(matrix_at(points, rows, dim).copy(), matrix_at(out, rows, width))
         except BaseException as error:
             _pending.error = error
             return 1

@@ -70,6 +70,12 @@ def exp(x: Floats) -> Floats:
 
 
 @inline
+def softplus(x: Floats) -> Floats:
+    """log(1 + eˣ), to an absolute error of rounding."""
+    return where(x < 0.0, 0.0, x) + log(1.0 + exp(0.0 - absolute(x)))
+
+
+@inline
 def sin_cos(angle: Floats, quarter_turns: Bits) -> tuple[Floats, Floats]:
     """Sine and cosine of angle + quarter_turns·π/2, for |angle| ≤ π/4."""
     square = angle * angle

@@ -142,6 +142,17 @@ def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def total(_: Any, x: Any) -> Any:
+    """The sum of the lanes, from first to last."""
+
+    def emit(builder: Any, vector: Any) -> Any:
+        name, zero = f"llvm.vector.reduce.fadd.v{LANES}f64", ir.DoubleType()(0.0)
+        return _call(builder, name, ir.DoubleType(), zero, vector)
+
+    return types.float64(x), _emitter(_FLOATS, emit)
+
+
+@intrinsic
 def as_bits(_: Any, x: Any) -> Any:
     return _BITS(x), _emitter(_FLOATS, lambda builder, v: builder.bitcast(v, _NATIVE[_BITS]))
 

@@ -52,6 +52,16 @@ class BaseTarget(ABC):
     @abstractmethod
     def _oracle(self) -> Oracle: ...
 
+    @abstractmethod
+    def _potential_oracle(self) -> Oracle:
+        """Likewise for f, up to a constant, which it writes into one column."""
+
+    def _oracle_with_potential(self) -> Oracle:
+        of_gradient, of_f = self._oracle(), self._potential_oracle()
+        return of_gradient._replace(
+            serial=of_gradient.serial or of_f.serial, bind_potential=of_f.bind
+        )
+
     def _start(self) -> Array:
         """Where chains start by default."""
         return np.zeros(self.dim)

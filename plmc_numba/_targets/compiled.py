@@ -54,6 +54,17 @@ def _row_loop(grad: Any, inplace: bool) -> Any:
     return uncached(loop)
 
 
+def _potential_loop(potential: Any) -> Any:
+    def loop(box: Box, points: Array, out: Array) -> None:
+        args, x = box.value
+        for i in range(len(points)):
+            for j in range(len(x)):
+                x[j] = points[i, j]
+            out[i, 0] = np.asarray(potential(x, *args)).sum()
+
+    return uncached(loop)
+
+
 class CompiledGradient:
     def __init__(self, grad: Callable[..., Any], dim: int, args: tuple[Any, ...], inplace: bool):
         self._grad, self._dim, self._args, self._inplace = grad, dim, args, inplace
@@ -97,14 +108,31 @@ class CompiledGradient:
         args = for_numba(self._args)
         return map_arrays(read_only, args) if self._protected else args
 
-    def _bind(self, args: tuple[Any, ...]) -> Closure:
+    def _bind(self, args: tuple[Any, ...], loop: Any = None) -> Closure:
         mine = self._sharing.for_a_thread(args)
         mine = map_arrays(read_only, mine) if self._protected else mine
-        return gradient_closure(self._loop, (mine, np.zeros(self._dim)), packer=pack_uncached)
+        return gradient_closure(
+            loop or self._loop, (mine, np.zeros(self._dim)), packer=pack_uncached
+        )
 
     def oracle(self) -> Oracle:
         args = self._current_args()
         return Oracle(lambda: self._bind(args), self._sharing.one_thread, may_use_blas=True)
+
+    def beside(self, potential: Callable[..., Any]) -> Callable[[], Oracle] | None:
+        """What makes the potential's oracle, on the same args; None if Numba cannot compile it."""
+
+        def oracle() -> Oracle:
+            args = self._current_args()
+            # Writable args may hold work space of the potential's, which was not looked for.
+            return Oracle(lambda: self._bind(args, loop), serial=not self._protected)
+
+        try:
+            loop = _potential_loop(potential if is_jitted(potential) else uncached(potential))
+            oracle().bind()
+        except Exception:
+            return None
+        return oracle
 
     def for_checks(self) -> Gradient:
         args = self._current_args()

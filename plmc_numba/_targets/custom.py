@@ -14,7 +14,7 @@ from plmc_numba import _checks, _labels
 from plmc_numba._engine.run import Oracle
 from plmc_numba._simd.callback import python_closure
 from plmc_numba._simd.linking import Array
-from plmc_numba._targets import calling, probes
+from plmc_numba._targets import calling, outside, probes
 from plmc_numba._targets.base import BaseTarget, check_names
 from plmc_numba._targets.compiled import CannotCompile, CompiledGradient
 from plmc_numba._targets.potential import check_near_origin, complaints_at_draws
@@ -45,8 +45,8 @@ class Target(BaseTarget):
     batched
         `grad` is any Python callable from an (m, dim) array to an (m, dim) array; m varies.
     potential
-        `potential(x, *args)` returns f, batched if `grad` is. It is used only to check `grad`,
-        near the origin at once, and at the draws after each run.
+        `potential(x, *args)` returns f, batched if `grad` is. MALA needs it. It is also used
+        to check `grad`, near the origin at once, and at the draws after each run.
     names
         One for each coordinate.
     """
@@ -91,11 +91,11 @@ class Target(BaseTarget):
         return self._L
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {name: value for name, value in vars(self).items() if name != "_compiled"}
+        state = {name: value for name, value in vars(self).items() if "_compiled" not in name}
         try:
             pickle.dumps(self._potential)
         except Exception:
-            # It serves only as a check, so a lambda here must not stop the target from travelling.
+            # Most methods use it only as a check, so a lambda here must not keep the target.
             state["_potential"] = None
         return state
 
@@ -139,7 +139,37 @@ class Target(BaseTarget):
     def _oracle(self) -> Oracle:
         if self._compiled is not None:
             return self._compiled.oracle()
-        return Oracle(lambda: python_closure(self._in_python, self.dim), serial=True)
+        return Oracle(lambda: python_closure(self._in_python, self.dim, self.dim), serial=True)
+
+    @cached_property
+    def _compiled_potential(self) -> tuple[Callable[[], Oracle] | None, list[Any]]:
+        """With the outside data that it has frozen."""
+        assert self._potential is not None
+        compiled = self._compiled.beside(self._potential) if self._compiled else None
+        return compiled, outside.snapshot(self._potential)
+
+    def _potential_in_python(self, points: Array, out: Array) -> None:
+        assert self._potential is not None
+        if not self._batched:
+            out[:, 0] = [self._f(x) for x in points]
+            return
+        values = np.asarray(self._potential(points, *self._args), dtype=float)
+        if values.size != len(points):
+            raise ValueError(
+                f"with batched=True, potential must return one value for each row, so shape "
+                f"({len(points)},) and not {values.shape}: look for a sum without axis="
+            )
+        out[:, 0] = values.ravel()
+
+    def _potential_oracle(self) -> Oracle:
+        if self._potential is None:
+            raise ValueError(
+                "mala needs f itself as well as its gradient: pass it as Target(..., potential=f)"
+            )
+        compiled, frozen = self._compiled_potential
+        if compiled and frozen == outside.snapshot(self._potential):
+            return compiled()
+        return Oracle(lambda: python_closure(self._potential_in_python, self.dim, 1), serial=True)
 
     def _for_checks(self) -> Callable[[Array], Array]:
         return self._compiled.for_checks() if self._compiled else self._evaluator()

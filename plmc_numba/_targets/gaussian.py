@@ -8,7 +8,7 @@ from plmc_numba import _checks, _labels
 from plmc_numba._engine.run import Oracle
 from plmc_numba._simd.compiler import kernel
 from plmc_numba._simd.lanes import LANES, load, store
-from plmc_numba._simd.linking import Array, Box, Closure, aligned_copy, aligned_zeros, view
+from plmc_numba._simd.linking import Array, Box, Closure, aligned_copy, aligned_zeros, invoke, view
 from plmc_numba._simd.product import multiply, pack_panels
 from plmc_numba._targets.base import (
     BaseTarget,
@@ -42,6 +42,21 @@ def _dense_gradient(box: Box, points: Array, out: Array) -> None:
             for j in range(dim):
                 offsets[i, j] = points[first + i, j] - mean[j]
         multiply(offsets, panels, view(out, first * dim, shape))
+
+
+@kernel
+def _potential(box: Box, points: Array, out: Array) -> None:
+    """f is half the offset times the gradient."""
+    gradient, mean, scratch = box.value
+    for first in range(0, len(points), _BATCH):
+        shape = (min(_BATCH, len(points) - first), len(mean))
+        rows, g = view(points, first * len(mean), shape), view(scratch, 0, shape)
+        invoke(gradient[0], (gradient[1], rows, g))
+        for i in range(shape[0]):
+            total = 0.0
+            for j in range(len(mean)):
+                total += (rows[i, j] - mean[j]) * g[i, j]
+            out[first + i, 0] = total / 2
 
 
 class Gaussian(BaseTarget):
@@ -91,6 +106,14 @@ class Gaussian(BaseTarget):
 
     def _loose_curvature(self) -> None:
         return None
+
+    def _potential_oracle(self) -> Oracle:
+        def bind() -> Closure:
+            gradient, scratch = self._oracle().bind(), aligned_zeros((_BATCH * self.dim,))
+            value = (gradient.addresses, np.array(self.mean), scratch)
+            return gradient_closure(_potential, value, keep=gradient)
+
+        return Oracle(bind)
 
     def _oracle(self) -> Oracle:
         def dense() -> Closure:

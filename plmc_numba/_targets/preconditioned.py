@@ -1,11 +1,11 @@
 """A target in the coordinates z, where x = centre + S z."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from plmc_numba._engine.run import Oracle
-from plmc_numba._simd.compiler import kernel
+from plmc_numba._simd.compiler import inline, kernel
 from plmc_numba._simd.linking import Array, Box, Closure, aligned_zeros, invoke, view
 from plmc_numba._simd.product import multiply, pack_panels
 from plmc_numba._targets.base import BaseTarget, gradient_closure
@@ -75,24 +75,41 @@ def _stretch(rows: Array, onto: Array, back: Array, out: Array) -> None:
             out[i, j] += rows[i, j]
 
 
-@kernel
-def _gradient(box: Box, points: Array, out: Array) -> None:
-    """∇ of f(centre + Sz) is Sᵀ∇f."""
-    inner, centre, diagonal, forward, backward, onto, back, scratch = box.value
-    if 2 * points.size > len(scratch):
-        x, g = np.empty(points.shape), np.empty(points.shape)
-    else:
-        x, g = view(scratch, 0, points.shape), view(scratch, points.size, points.shape)
+@inline
+def _restored(box: Box, points: Array, x: Array, spare: Array) -> None:
+    _, centre, diagonal, forward, _, onto, back, _ = box.value
     if onto.size:
-        _stretch(points, onto, back, g)
-    _scale(g if onto.size else points, diagonal, forward, x)
+        _stretch(points, onto, back, spare)
+    _scale(spare if onto.size else points, diagonal, forward, x)
     for i in range(len(x)):
         for j in range(len(centre)):
             x[i, j] += centre[j]
+
+
+@inline
+def _work_space(scratch: Array, points: Array) -> tuple[Array, Array]:
+    if 2 * points.size > len(scratch):
+        return np.empty(points.shape), np.empty(points.shape)
+    return view(scratch, 0, points.shape), view(scratch, points.size, points.shape)
+
+
+@kernel
+def _gradient(box: Box, points: Array, out: Array) -> None:
+    """∇ of f(centre + Sz) is Sᵀ∇f."""
+    inner, _, diagonal, _, backward, onto, back, scratch = box.value
+    x, g = _work_space(scratch, points)
+    _restored(box, points, x, g)
     invoke(inner[0], (inner[1], x, g))
     _scale(g, diagonal, backward, x if onto.size else out)
     if onto.size:
         _stretch(x, onto, back, out)
+
+
+@kernel
+def _potential(box: Box, points: Array, out: Array) -> None:
+    inner, (x, spare) = box.value[0], _work_space(box.value[-1], points)
+    _restored(box, points, x, spare)
+    invoke(inner[0], (inner[1], x, out))
 
 
 class Preconditioned(BaseTarget):
@@ -112,12 +129,16 @@ class Preconditioned(BaseTarget):
         return None
 
     def _oracle(self) -> Oracle:
-        oracle = self.inner._oracle()
+        return self._wrapped(_gradient, self.inner._oracle())
 
+    def _potential_oracle(self) -> Oracle:
+        return self._wrapped(_potential, self.inner._potential_oracle())
+
+    def _wrapped(self, function: Any, oracle: Oracle) -> Oracle:
         def bind() -> Closure:
             inner, scratch = oracle.bind(), aligned_zeros((max(8192, 32 * self.dim),))
             maps = (self.by.centre, self._diagonal, self._forward, self._backward, *self._low_rank)
-            return gradient_closure(_gradient, (inner.addresses, *maps, scratch), keep=inner)
+            return gradient_closure(function, (inner.addresses, *maps, scratch), keep=inner)
 
         has_products = self._forward.size or self._low_rank[0].size
         return oracle._replace(bind=bind, min_block=max(oracle.min_block, 4 if has_products else 1))

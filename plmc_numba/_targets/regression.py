@@ -9,8 +9,18 @@ import numpy as np
 from plmc_numba import _checks, _labels
 from plmc_numba._engine.run import Oracle
 from plmc_numba._simd.compiler import inline, kernel
-from plmc_numba._simd.elementary import exp, sigmoid
-from plmc_numba._simd.lanes import LANES, Floats, absolute, floats, load, multiply_add, store, where
+from plmc_numba._simd.elementary import exp, log, sigmoid, softplus
+from plmc_numba._simd.lanes import (
+    LANES,
+    Floats,
+    absolute,
+    floats,
+    load,
+    multiply_add,
+    store,
+    total,
+    where,
+)
 from plmc_numba._simd.linking import Array, Box, Closure, aligned_copy, aligned_zeros, view
 from plmc_numba._simd.product import multiply, pack_panels
 from plmc_numba._targets.base import (
@@ -42,13 +52,29 @@ def _erfcx_series() -> Array:
 
 
 @inline
+def _erfcx(x: Floats, series: Array) -> Floats:
+    t, value = (x - _ERFCX_PIVOT) / (x + _ERFCX_PIVOT), floats(0.0)
+    for n in range(len(series)):
+        value = multiply_add(value, t, series[n])
+    return value / (1.0 + 2.0 * x)
+
+
+@inline
+def _probit_loss(z: Floats, series: Array) -> Floats:
+    """−log Φ(z)."""
+    x = absolute(z) * math.sqrt(0.5)
+    half = 0.5 * _erfcx(x, series)
+    wrong_side = z < 0.0
+    return where(wrong_side, x * x, 0.0) - log(
+        where(wrong_side, half, 1.0 - exp(0.0 - x * x) * half)
+    )
+
+
+@inline
 def _probit_score(z: Floats, series: Array) -> Floats:
     """φ(z)/Φ(z) through erfcx, which neither overflows nor cancels in the tails."""
     x = absolute(z) * math.sqrt(0.5)
-    t, total = (x - _ERFCX_PIVOT) / (x + _ERFCX_PIVOT), floats(0.0)
-    for n in range(len(series)):
-        total = multiply_add(total, t, series[n])
-    erfcx, bell = total / (1.0 + 2.0 * x), exp(0.0 - x * x)
+    erfcx, bell = _erfcx(x, series), exp(0.0 - x * x)
     wrong_side = z < 0.0
     return (
         math.sqrt(2 / math.pi)
@@ -74,11 +100,11 @@ def _gradient(box: Box, points: Array, out: Array) -> None:
     dim = points.shape[1]
     for first in range(0, len(points), _BATCH):
         shape = (min(_BATCH, len(points) - first), dim)
-        w, total = view(points, first * dim, shape), view(out, first * dim, shape)
+        w, sums = view(points, first * dim, shape), view(out, first * dim, shape)
         pull = view(scratch, _BATCH * _CHUNK, shape)
         for i in range(shape[0]):
             for j in range(dim):
-                total[i, j] = prior_precision * w[i, j]
+                sums[i, j] = prior_precision * w[i, j]
         for chunk in range(len(by_row)):
             # The data is padded with rows of zeros, which pull on nothing.
             width = (min(_CHUNK, n_rows - chunk * _CHUNK) + LANES - 1) & -LANES
@@ -88,7 +114,32 @@ def _gradient(box: Box, points: Array, out: Array) -> None:
             multiply(margins, _part(by_row, chunk), pull)
             for i in range(shape[0]):
                 for j in range(dim):
-                    total[i, j] -= pull[i, j]
+                    sums[i, j] -= pull[i, j]
+
+
+@kernel
+def _potential(box: Box, points: Array, out: Array) -> None:
+    """The rows of zeros that pad the data add a constant."""
+    by_feature, _, n_rows, prior_precision, series, scratch = box.value
+    dim = points.shape[1]
+    for first in range(0, len(points), _BATCH):
+        w = view(points, first * dim, (min(_BATCH, len(points) - first), dim))
+        for i in range(len(w)):
+            out[first + i, 0] = 0.0
+            for j in range(dim):
+                out[first + i, 0] += prior_precision / 2 * w[i, j] ** 2
+        for chunk in range(len(by_feature)):
+            width = (min(_CHUNK, n_rows - chunk * _CHUNK) + LANES - 1) & -LANES
+            margins = view(scratch, 0, (len(w), width))
+            multiply(w, _part(by_feature, chunk), margins)
+            for i in range(len(w)):
+                losses = floats(0.0)
+                for at in range(i * width, (i + 1) * width, LANES):
+                    z = load(margins, at, LANES)
+                    losses = losses + (
+                        _probit_loss(z, series) if len(series) else softplus(0.0 - z)
+                    )
+                out[first + i, 0] += total(losses)
 
 
 @inline
@@ -145,10 +196,16 @@ class _BinaryRegression(BaseTarget):
         return np.empty(0)
 
     def _oracle(self) -> Oracle:
+        return self._on_the_data(_gradient)
+
+    def _potential_oracle(self) -> Oracle:
+        return self._on_the_data(_potential)
+
+    def _on_the_data(self, function: Any) -> Oracle:
         def bind() -> Closure:
             scratch = aligned_zeros((_BATCH * (_CHUNK + self.dim),))
             data = (self._by_feature, self._by_row, len(self._signed))
-            return gradient_closure(_gradient, (*data, self.alpha, self._series(), scratch))
+            return gradient_closure(function, (*data, self.alpha, self._series(), scratch))
 
         return Oracle(bind, min_block=_BATCH)
 

@@ -3,8 +3,8 @@
 from plmc_numba import _checks
 from plmc_numba._engine.run import Oracle
 from plmc_numba._simd.compiler import kernel
-from plmc_numba._simd.elementary import sigmoid, sin
-from plmc_numba._simd.lanes import LANES, load, store
+from plmc_numba._simd.elementary import sigmoid, sin, softplus
+from plmc_numba._simd.lanes import LANES, floats, load, store, total
 from plmc_numba._simd.linking import Array, Box
 from plmc_numba._targets.base import BaseTarget, gradient_closure
 
@@ -26,6 +26,32 @@ def _rippled_gradient(box: Box, points: Array, out: Array) -> None:
         store(out, i, points.size - i, x - sin(omega * x) * (0.5 / omega))
 
 
+@kernel
+def _log_cosh_potential(box: Box, points: Array, out: Array) -> None:
+    """The lanes past a row's end hold zeros, and add the same constant to every row."""
+    (slope, height, sharpness), dim = box.value, points.shape[1]
+    for i in range(len(points)):
+        sums = floats(0.0)
+        for j in range(0, dim, LANES):
+            x = load(points, i * dim + j, dim - j)
+            log_cosh = softplus(2.0 * sharpness * x) - sharpness * x
+            sums = sums + slope / 2 * x * x + height / sharpness * log_cosh
+        out[i, 0] = total(sums)
+
+
+@kernel
+def _rippled_potential(box: Box, points: Array, out: Array) -> None:
+    """cos 2y is 1 − 2 sin² y."""
+    (omega,), dim = box.value, points.shape[1]
+    for i in range(len(points)):
+        sums = floats(0.0)
+        for j in range(0, dim, LANES):
+            x = load(points, i * dim + j, dim - j)
+            ripple = sin(omega / 2 * x) * (1 / omega)
+            sums = sums + 0.5 * x * x - ripple * ripple
+        out[i, 0] = total(sums)
+
+
 class LogCosh(BaseTarget):
     """f(x) = Σ xⱼ²/4 + log cosh xⱼ, with α = 1/2 and L = 3/2."""
 
@@ -40,6 +66,9 @@ class LogCosh(BaseTarget):
 
     def _oracle(self) -> Oracle:
         return Oracle(lambda: gradient_closure(_tanh_gradient, (0.5, 1.0, 1.0)))
+
+    def _potential_oracle(self) -> Oracle:
+        return Oracle(lambda: gradient_closure(_log_cosh_potential, (0.5, 1.0, 1.0)))
 
 
 class Rippled(BaseTarget):
@@ -56,6 +85,9 @@ class Rippled(BaseTarget):
 
     def _oracle(self) -> Oracle:
         return Oracle(lambda: gradient_closure(_rippled_gradient, (self.omega,)))
+
+    def _potential_oracle(self) -> Oracle:
+        return Oracle(lambda: gradient_closure(_rippled_potential, (self.omega,)))
 
 
 class GaussianMixture(BaseTarget):
@@ -74,3 +106,7 @@ class GaussianMixture(BaseTarget):
 
     def _oracle(self) -> Oracle:
         return Oracle(lambda: gradient_closure(_tanh_gradient, (1.0, -self.offset, self.offset)))
+
+    def _potential_oracle(self) -> Oracle:
+        shape = (1.0, -self.offset, self.offset)
+        return Oracle(lambda: gradient_closure(_log_cosh_potential, shape))

@@ -78,7 +78,12 @@ def finest_steps(rng: np.random.Generator, target: Spec, method: str) -> list[Er
 
 
 def cheapest(
-    rng: np.random.Generator, target: Spec, method: str, epsilon: float, metric: str
+    rng: np.random.Generator,
+    target: Spec,
+    method: str,
+    epsilon: float,
+    metric: str,
+    friction: str | None = None,
 ) -> Run | Refusal:
     """For the tables' criterion, so W2 ≤ ε/√α. On a Gaussian, PLMC takes the corollaries' k."""
     built, k = targets.solvable(target), None
@@ -86,10 +91,12 @@ def cheapest(
         k = partial(paper.corollary_k, method, epsilon=epsilon, dim=built.dim, L=built.L)
     error = epsilon * targets.w2_unit(target) if metric.startswith("w2") else epsilon
     try:
-        run = plmc.cheapest_run(built, method, error, metric=metric, k=k)
+        run = plmc.cheapest_run(built, method, error, metric=metric, k=k, friction=friction)
     except ValueError as refusal:
         if target["name"] == "gaussian":
             raise
         return Refusal(str(refusal))
     batch = int(run.k) if run.k and math.isfinite(run.k) else None
-    return Run(epsilon, run.step_size, batch, run.n_steps, run.grad_calls, run.limited_by)
+    return Run(
+        epsilon, run.step_size, batch, run.n_steps, run.grad_calls, run.limited_by, run.friction
+    )

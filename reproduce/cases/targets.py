@@ -19,14 +19,14 @@ _MAX_LEVELS = 16
 DIM, KAPPA = 10, 10.0
 
 
-def eigenvalues(dim: int, kappa: float) -> np.ndarray:
+def eigenvalues(dim: int, kappa: float, most_levels: int = _MAX_LEVELS) -> np.ndarray:
     """From 1 to κ in equal ratios; at most 16 distinct values, so that exact laws stay cheap."""
-    levels = np.geomspace(1, kappa, min(dim, _MAX_LEVELS))
+    levels = np.geomspace(1, kappa, min(dim, most_levels))
     return np.sort(np.resize(levels, dim))
 
 
-def gaussian(dim: int, kappa: float) -> plmc.Gaussian:
-    return plmc.Gaussian(precision=eigenvalues(dim, kappa))
+def gaussian(dim: int, kappa: float, levels: int = _MAX_LEVELS) -> plmc.Gaussian:
+    return plmc.Gaussian(precision=eigenvalues(dim, kappa, levels))
 
 
 @cache
@@ -80,6 +80,11 @@ def gaussian_spec(dim: int = DIM, kappa: float = KAPPA) -> Spec:
     return {"name": "gaussian", "dim": dim, "kappa": float(kappa)}
 
 
+def two_scales(dim: int, kappa: float) -> Spec:
+    """A Gaussian with only the curvatures 1 and κ, whose laws are cheap in any dimension."""
+    return gaussian_spec(dim, kappa) | {"levels": 2}
+
+
 def is_underdamped(method: str) -> bool:
     return plmc.METHODS[method].dynamics == "underdamped"
 
@@ -97,7 +102,8 @@ def w2_unit(spec: Spec) -> float:
 def build(spec: Spec, copies: int = _COPIES) -> Problem:
     match spec["name"]:
         case "gaussian":
-            return Problem(gaussian(spec["dim"], spec["kappa"]), spec["kappa"], 1.0)
+            built = gaussian(spec["dim"], spec["kappa"], spec.get("levels", _MAX_LEVELS))
+            return Problem(built, spec["kappa"], 1.0)
         case "logcosh":
             return Problem(plmc.LogCosh(copies), 1.5, 1.0, alike=True)
         case "rippled":

@@ -21,6 +21,7 @@ from reproduce.sweep.runner import Sweep
 # A scheme whose error falls more slowly than this power of the step is heading for another law.
 _LEAST_ORDER = 0.3
 NO_BIAS, NOT_CONVERGING = "no bias", "not converging"
+_MALA = "mala"
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Entry:
     step_size: float | None = None
     weak_order: Fit | None = None
     strong_order: Fit | None = None
+    friction: float | None = None
 
 
 class _Measured(NamedTuple):
@@ -71,7 +73,7 @@ def _without_bias(sweep: Sweep, target: Spec, methods: Sequence[str]) -> set[str
 
 
 def _by_exact_laws(
-    sweep: Sweep, target: Spec, methods: Sequence[str], epsilon: float
+    sweep: Sweep, target: Spec, methods: Sequence[str], epsilon: float, friction: str | None
 ) -> _Measured | None:
     """None if some method's law cannot be resolved at ε."""
     on_gaussian, unit = target["name"] == "gaussian", targets.w2_unit(target)
@@ -80,23 +82,27 @@ def _by_exact_laws(
     ):
         return None
     decades = (1, -1, -2, -3) if not sweep.quick else (-1,) if on_gaussian else ()
+    decades = decades if friction is None else ()
     nearby = (
         e for n in decades if (1e-9 if on_gaussian else 1e-7) <= (e := epsilon * 10.0**n) <= 0.1
     )
     errors = sorted({epsilon, *nearby}, reverse=True)
     found = exact_ladder.measure(
-        sweep, target, [(m, "w2") for m in methods], [e / unit for e in errors]
+        sweep, target, [(m, "w2") for m in methods], [e / unit for e in errors], friction
     )
     if any(epsilon / unit in ladder.refusals for ladder in found.values()):
         return None
-    strong = {} if on_gaussian else coupled_ladder.strong_errors(sweep, target, methods)
+    followers = [] if on_gaussian else [method for method in methods if method != _MALA]
+    strong = coupled_ladder.strong_errors(sweep, target, followers)
     unbiased, measured = _without_bias(sweep, target, methods), _Measured([], [], [])
     for (method, _), ladder in found.items():
         (run,) = (run for run in ladder.runs if run.epsilon == epsilon / unit)
         remark = "upper bound" if run.limited_by == "range" else "exact"
-        remark = NO_BIAS if method in unbiased else remark
+        remark = NO_BIAS if method in unbiased or method == _MALA else remark
         orders = fitting.order(ladder.finest, "w2"), fitting.order(strong.get(method, []), "strong")
-        measured.entries.append(Entry(method, remark, run.grad_calls, run.step_size, *orders))
+        measured.entries.append(
+            Entry(method, remark, run.grad_calls, run.step_size, *orders, run.friction)
+        )
         runs = [replace(run, epsilon=run.epsilon * unit) for run in ladder.runs]
         calls, reached = [run.grad_calls for run in runs], [run.epsilon for run in runs]
         measured.series.append(Series(method, calls, reached, method=method))
@@ -115,7 +121,19 @@ def _by_coupled_runs(
     return _Measured(entries, series, coupled_ladder.all_points(ladders))
 
 
-def _ranked(entries: list[Entry], speeds: dict[str, Speed], with_strong: bool) -> list[Row]:
+def _of_mala(sweep: Sweep, target: Spec, epsilon: float) -> _Measured:
+    """It has no bias for a coupled run to measure, so its cost needs its exact law."""
+    reason = "its law is known in one dimension only"
+    if target["name"] != "logistic" and target.get("dim", 1) == 1:
+        if measured := _by_exact_laws(sweep, target, [_MALA], epsilon, None):
+            return measured
+        reason = "its law cannot be resolved at this ε"
+    return _Measured([Entry(_MALA, f"not measured: {reason}")], [], [])
+
+
+def _ranked(
+    entries: list[Entry], speeds: dict[str, Speed], with_strong: bool, with_friction: bool
+) -> list[Row]:
     def seconds(entry: Entry) -> float | None:
         return None if entry.calls is None else entry.calls * speeds[entry.method].seconds
 
@@ -129,6 +147,7 @@ def _ranked(entries: list[Entry], speeds: dict[str, Speed], with_strong: bool) -
             "rank by seconds": None if entry.calls is None else by_time.index(entry) + 1,
             "seconds": seconds(entry),
             "η": entry.step_size,
+            **({"γ": entry.friction} if with_friction else {}),
             **fitting.columns("weak order", entry.weak_order),
             **(fitting.columns("strong order", entry.strong_order) if with_strong else {}),
             "remark": entry.remark,
@@ -146,6 +165,7 @@ def rank(
     dim: int | None = None,
     kappa: float | None = None,
     omega: float | None = None,
+    friction: str = "default",
 ) -> Ranking:
     if dim not in (None, 1) and target not in ("gaussian", "logistic"):
         raise ValueError(f"compare measures one coordinate of {target}: drop --dim")
@@ -164,16 +184,36 @@ def rank(
         "are in η, with 95% intervals; the weak order is that of W2."
     ]
     solvable = not own and target != "logistic"
-    measured = _by_exact_laws(sweep, spec, chosen, epsilon) if solvable else None
+    biased, best = [m for m in chosen if m != _MALA], friction if friction == "best" else None
+    measured = _by_exact_laws(sweep, spec, biased, epsilon, best) if solvable else None
+    if best and measured is None:
+        raise ValueError(
+            "--friction best needs exact laws, and there are none for a scheme of your own, on "
+            "the logistic target, or at an epsilon that the grid cannot resolve"
+        )
+    if best:
+        notes.append("The orders are at the default friction.")
     if measured is None:
-        measured = _by_coupled_runs(sweep, spec, chosen, own, epsilon)
+        measured = _by_coupled_runs(sweep, spec, biased, own, epsilon)
         notes.append(
             f"{coupled_ladder.COST_NOTE} W2 is that of the marginals, a lower bound beyond one "
             "dimension."
         )
+    if _MALA in chosen:
+        more = _of_mala(sweep, spec, epsilon)
+        measured.entries.extend(more.entries)
+        measured.series.extend(more.series)
+        measured.points.extend(more.points)
+        notes.append("MALA also calls f with each gradient; that counts in its seconds only.")
     speeds = coupled_ladder.seconds_per_call(sweep, spec, chosen, own)
-    ranking = _ranked(measured.entries, speeds, with_strong=bool(own) or target != "gaussian")
-    settings = {**spec, "epsilon": epsilon, "seed": sweep.seed, "seconds_per_call": speeds}
+    ranking = _ranked(measured.entries, speeds, bool(own) or target != "gaussian", bool(best))
+    settings = {
+        **spec,
+        "epsilon": epsilon,
+        "friction": friction,
+        "seed": sweep.seed,
+        "seconds_per_call": speeds,
+    }
     report = Report(
         f"compare-{target}",
         f"Methods on the {target} target",

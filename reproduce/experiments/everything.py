@@ -5,8 +5,10 @@ from functools import partial
 
 from reproduce.experiments import (
     batch_size,
+    friction,
     lemmas,
     logistic,
+    method_map,
     rates,
     rippled,
     rivals,
@@ -32,6 +34,8 @@ WITH_FIGURES: dict[str, Experiment] = {
     "worst": worst.run,
     "logistic": logistic.run,
     "rivals": rivals.run,
+    "friction": friction.run,
+    "map": method_map.run,
 }
 ALL: dict[str, Experiment] = {
     f"{name}{suffix}": partial(tables.run, name=name, target=suffix[1:] or "gaussian")

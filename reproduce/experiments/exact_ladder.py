@@ -47,12 +47,14 @@ def measure(
     target: Spec,
     rows: Iterable[tuple[str, Metric]],
     epsilons: Sequence[float] | None = None,
+    friction: str | None = None,
 ) -> dict[tuple[str, Metric], Ladder]:
     """For each (method, metric). W2 is within ε/√α, as in the paper's tables."""
     epsilons = epsilons or default_epsilons(sweep, target)
     settings = {
         (method, metric): [
             {"target": target, "method": method, "metric": metric, "epsilon": epsilon}
+            | ({"friction": friction} if friction else {})
             for epsilon in epsilons
         ]
         for method, metric in rows

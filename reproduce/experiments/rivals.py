@@ -1,20 +1,38 @@
-"""The six methods beside Leimkuhler–Matthews, BAOAB and UBU, on every kind of target."""
+"""The paper's six methods beside their six rivals, on every kind of target."""
 
 from dataclasses import replace
 
 from reproduce import fitting, paper
 from reproduce.experiments import compare, rippled
+from reproduce.fitting import Fit
 from reproduce.records import Claim, Report, Table
 from reproduce.sweep.runner import Sweep
 
 _TITLES = {"gaussian": "Gaussian, d = 10, κ = 10", "logcosh": "Log-cosh"}
 
 
+def _loses_its_order(deterministic: Fit | None, randomised: Fit | None) -> str:
+    """Order 3 is the rate ε^(−1/3)."""
+    if deterministic is None or randomised is None or randomised.high < 2.9:
+        return "unresolved"
+    if deterministic.high < 2.9 and deterministic.trend in (fitting.SETTLED, fitting.FALLING):
+        return "holds"
+    return (
+        "fails"
+        if deterministic.low > 2.9 and deterministic.trend == fitting.SETTLED
+        else "unresolved"
+    )
+
+
 def run(sweep: Sweep) -> Report:
     # A quick run takes the accuracy whose searches the tables on log-cosh have already made.
     epsilons = {"gaussian": 1e-3, "logcosh": 2**0.5 * 1e-5 if sweep.quick else 1e-3}
-    rankings = [compare.rank(sweep, target=name, epsilon=each) for name, each in epsilons.items()]
-    found = rippled.measure(sweep, paper.SIX + paper.RIVALS)
+    methods = paper.SIX + (("baoab", "quicsort") if sweep.quick else paper.RIVALS)
+    rankings = [
+        compare.rank(sweep, (*methods, "mala"), target=name, epsilon=each)
+        for name, each in epsilons.items()
+    ]
+    found = rippled.measure(sweep, methods)
     worst = rippled.worst_cases(found)
     ripples = [
         {
@@ -33,12 +51,20 @@ def run(sweep: Sweep) -> Report:
         poisson = min((calls[m] for m in ("oplmc", "uplmc") if m in calls), default=None)
         claims.append(
             Claim(
-                f"PLMC is the cheapest of nine methods for W2 ≤ {epsilons[name]:.2g} ({title})",
+                f"PLMC is the cheapest method for W2 ≤ {epsilons[name]:.2g} ({title})",
                 f"{best} is cheapest"
                 + (f"; PLMC needs {poisson / calls[best]:.1f} times its calls" if poisson else ""),
                 "unresolved" if poisson is None else "holds" if best.endswith("plmc") else "loses",
             )
         )
+    orders = {method: rippled.order(worst[method]) for method in ("quicsort", "uplmc")}
+    claims.append(
+        Claim(
+            "quicsort loses its ε^(−1/3) on ripples as long as one step, where uplmc keeps it",
+            "worst-case orders in η: " + "; ".join(f"{m} {fit}" for m, fit in orders.items()),
+            _loses_its_order(*orders.values()),
+        )
+    )
     reports = [ranking.report for ranking in rankings]
     panels = [replace(r.panels[0], title=t) for r, t in zip(reports, _TITLES.values(), strict=True)]
     return Report(

@@ -12,6 +12,7 @@ import numpy as np
 import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from reproduce.records import Panel, Series
@@ -29,14 +30,17 @@ _STYLES = {
     "lm": (_PALETTE[5], "P"),
     "baoab": ("0.1", "*"),
     "ubu": ("0.55", "h"),
+    "dmrlmc": (_PALETTE[6], "^"),
+    "quicsort": ("#117733", "v"),
+    "mala": ("#332288", "d"),
 }
 # These often tie with another method, so their markers are open and larger, to show around it.
 _OPEN = ("olmc", "urlmc", "lm")
 _OTHER_STYLES = (
     ("0.1", "o"),
     ("#882255", "s"),
-    ("#332288", ">"),
-    ("#117733", "<"),
+    ("#6699CC", ">"),
+    ("#661100", "<"),
     ("#999933", "d"),
     ("#44AA99", "8"),
 )
@@ -105,7 +109,45 @@ def _draw_intervals(axes: Any, panel: Panel, names: list[str]) -> None:
     axes.set_ylim(len(names) - 0.4, -0.6)
 
 
+def _power(value: float) -> str:
+    exponent = math.log10(value)
+    return (
+        f"$10^{{{exponent:.0f}}}$"
+        if exponent == round(exponent) and abs(exponent) > 1
+        else f"{value:g}"
+    )
+
+
+def _draw_map(axes: Any, panel: Panel) -> None:
+    columns = sorted({x for series in panel.series for x in series.x})
+    rows = sorted({y for series in panel.series for y in series.y})
+    for series in panel.series:
+        colour = _STYLES.get(series.label, _OTHER_STYLES[0])[0]
+        cells = zip(series.x, series.y, series.low or (), series.resolved or (), strict=True)
+        for x, y, ratio, exact in cells:
+            place = np.array([columns.index(x), rows.index(y)])
+            axes.add_patch(
+                Rectangle(tuple(place - 0.48), 0.96, 0.96, color=colour, alpha=0.25, linewidth=0)
+            )
+            number = (
+                "?"
+                if ratio is None
+                else f"{ratio:.1f}"
+                if ratio < 10
+                else f"{float(f'{ratio:.2g}'):,.0f}"
+            )
+            text = f"{series.label}\n{'' if exact else '≤'}{number}×"
+            axes.text(*place, text, ha="center", va="center", fontsize=7)
+    axes.set_xticks(range(len(columns)), map(_power, columns))
+    axes.set_yticks(range(len(rows)), map(_power, rows))
+    axes.set(xlim=(-0.5, len(columns) - 0.5), ylim=(-0.5, len(rows) - 0.5), frame_on=False)
+    axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label)
+    axes.grid(False)
+
+
 def _draw_panel(axes: Any, panel: Panel, legend: dict[str, Line2D], others: list[str]) -> None:
+    if any(series.kind == "cells" for series in panel.series):
+        return _draw_map(axes, panel)
     for series in panel.series if panel.categories is None else ():
         if series.kind == "guide":
             _draw_guide(axes, series)

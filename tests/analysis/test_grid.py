@@ -10,6 +10,7 @@ from scipy import integrate, special, stats
 import plmc_numba as plmc
 
 LOGCOSH = plmc.LogCosh()
+BIASED = [name for name in plmc.METHODS if name != "mala"]
 UNDERDAMPED = [name for name, scheme in plmc.METHODS.items() if scheme.dynamics == "underdamped"]
 
 
@@ -22,7 +23,7 @@ def friction_for(method, value):
 
 
 @pytest.mark.parametrize("n_steps", [None, 1, 3, 200])
-@pytest.mark.parametrize("method", plmc.METHODS)
+@pytest.mark.parametrize("method", BIASED)
 def test_a_gaussian_known_by_its_gradient_has_the_gaussian_law(method, n_steps):
     options = {"step_size": 0.03, "n_steps": n_steps, **friction_for(method, 1.7)}
     found = plmc.exact_law(own(lambda x: 2 * (x - 5)), method, **options)
@@ -64,9 +65,9 @@ def test_log_cosh_against_another_solver(method):
             assert 0 < getattr(law, f"{name}_error") <= 0.005 * getattr(law, name)
 
 
-@pytest.mark.parametrize("method", plmc.METHODS)
+@pytest.mark.parametrize("method", BIASED)
 def test_the_kernels_are_the_methods_that_are_solved_for(method):
-    step = {"baoab": 1.3}.get(method, 0.9 if method in UNDERDAMPED else 0.35)
+    step = {"baoab": 1.3, "dmrlmc": 1.3}.get(method, 0.9 if method in UNDERDAMPED else 0.35)
     run = plmc.coupled_run(plmc.LogCosh(16), method, step, 6000, 32, burn_in=100, rng=0)
     measured, law = run.pooled().w2_marginal(), plmc.exact_law(LOGCOSH, method, step)
     # Twice the 95% interval is over four standard errors.
@@ -78,7 +79,7 @@ def skewed(x):
     return x + 0.8 * np.tanh(2 * x - 1) + 0.3
 
 
-@pytest.mark.parametrize("method", plmc.METHODS)
+@pytest.mark.parametrize("method", BIASED)
 def test_a_short_run_has_the_moments_of_the_kernels_draws(method):
     target, options = plmc.Target(skewed, 1), friction_for(method, 1.0)
     step = 0.45 if method in UNDERDAMPED else 0.25

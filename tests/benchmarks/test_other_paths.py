@@ -63,7 +63,7 @@ def test_exact_law(measure, method):
 
 
 @pytest.mark.parametrize("step", [0.2, 0.0125])
-@pytest.mark.parametrize("method", plmc.METHODS)
+@pytest.mark.parametrize("method", [name for name in plmc.METHODS if name != "mala"])
 def test_law_on_a_grid(measure, timed_only, method, step):
     def solve():
         return plmc.exact_law(plmc.LogCosh(), method, step)

@@ -89,3 +89,17 @@ def test_a_file_that_does_not_fit(tmp_path, code, message):
     (tmp_path / "mine.py").write_text(code)
     with pytest.raises(ValueError, match=f"(?s){message}"):
         scheme_file.read(tmp_path / "mine.py")
+
+
+def test_the_best_friction_and_mala(report, cli):
+    options = "--target", "gaussian", "--dim", 2, "--kappa", 400, "--methods", "baoab,lm,mala"
+    best, default = (
+        rows(report("compare", *options, *more)) for more in (["--friction", "best"], [])
+    )
+    assert best["baoab"]["calls"] < default["baoab"]["calls"] / 5 and 1 < best["baoab"]["γ"] < 3
+    assert best["lm"]["calls"] == default["lm"]["calls"]
+    assert best["mala"]["calls"] is None and "one dimension only" in best["mala"]["remark"]
+    found = rows(report("compare", "--quick", "--methods", "mala"))["mala"]
+    assert found["calls"] == plmc.cheapest_run(plmc.LogCosh(), "mala", 1e-3).grad_calls
+    status, _, err = cli("compare", "--target", "logistic", "--friction", "best")
+    assert status == 2 and "needs exact laws" in err

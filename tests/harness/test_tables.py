@@ -109,7 +109,7 @@ def test_formats(cli, tmp_path):
         ("table1", "--seed", "-1"),
         ("table1", "--target", "logcosh", "--kappa", "3"),
         ("table1", "--out", "/dev/null/folder"),
-        ("compare", "--methods", "mala"),
+        ("compare", "--methods", "nuts"),
         ("bench",),
         ("posterior", "missing.csv"),
     ],

@@ -25,7 +25,8 @@ def test_draws_depend_on_the_seed_alone(method, target):
         np.testing.assert_array_equal(draws(threads=threads), draws())
     np.testing.assert_array_equal(draws(n_chains=3), draws()[:3])
     np.testing.assert_array_equal(draws(rng=np.random.default_rng(0)), draws())
-    assert not np.isin(draws(rng=1), draws()).any()
+    # MALA may refuse a first move, and stay at the start that the two runs share.
+    assert not np.isin(draws(rng=1)[:, -1], draws()).any()
 
 
 def test_burn_in_and_thin_select_states():
@@ -57,7 +58,7 @@ def test_memory_is_flat_in_the_steps():
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        ({"method": "mala"}, ValueError, "olmc, orlmc, oplmc"),
+        ({"method": "nuts"}, ValueError, "olmc, orlmc, oplmc"),
         ({"step_size": 0}, ValueError, "step_size"),
         ({"step_size": float("nan")}, ValueError, "step_size"),
         ({"step_size": "0.1"}, TypeError, "step_size"),
@@ -96,7 +97,10 @@ def test_divergence_names_the_first_chain_and_step():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
-def test_ctrl_c_stops_the_run_and_leaves_it_whole():
+def test_ctrl_c_stops_the_run_and_leaves_it_whole(request):
+    # A shell starts its background jobs with SIGINT ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     options = {"method": "uplmc", "step_size": 0.1, "n_chains": 8, "thin": 100_000, "rng": 0}
     plmc.sample(GAUSSIAN, n_steps=100_000, **options)
     threading.Timer(0.7, os.kill, (os.getpid(), signal.SIGINT)).start()

@@ -31,7 +31,8 @@ def assert_moments(draws, bias, spread):
 
 @pytest.mark.parametrize(
     ("method", "k"),
-    [(m, None) for m in plmc.METHODS] + [(m, k) for m in ("oplmc", "uplmc") for k in (3, 10**15)],
+    [(m, None) for m in plmc.METHODS if m != "mala"]
+    + [(m, k) for m in ("oplmc", "uplmc") for k in (3, 10**15)],
 )
 @pytest.mark.parametrize("n_steps", [2, None])
 def test_second_and_fourth_moments(method, k, n_steps):
@@ -104,6 +105,7 @@ def test_strong_order(method, order):
 @pytest.mark.parametrize("method", plmc.METHODS)
 def test_german_credit(german, method):
     steps = {"olmc": 1e-4, "ulmc": 1.5e-3, "orlmc": 6e-4, "oplmc": 5e-4, "lm": 1e-3}
+    steps["mala"] = 1.5e-3
     options = {"friction": 15.0} if plmc.METHODS[method].dynamics == "underdamped" else {}
     step, target = steps.get(method, 0.02), plmc.LogisticRegression(german["X"], german["y"])
     thin = int((0.15 if options else 0.01) / step)

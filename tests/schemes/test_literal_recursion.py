@@ -44,7 +44,7 @@ def one_step(name, gamma, k, durations, noise):
         path.stretches[place][1:] = matrices(durations[place], gamma)[0][:, 1]
     stepper, keep = Method(scheme, ETA, gamma, k).stepper, []
     oracle = plmc.LogCosh(DIM)._oracle()
-    block = run._block(stepper, oracle, tape.replaying(path), chains, CHAINS, keep)
+    block = run.new_block(stepper, oracle, tape.replaying(path), chains, CHAINS, keep)
     nowhere = Recorder(np.empty((CHAINS, 0, DIM)), 1, 1)
     advance(block, stepper.address, chains, nowhere, CHAINS, (0, CHAINS), (0, 1))
     states = (s.reshape(CHAINS, -1, DIM) for s in (before, np.hstack([chains.x, chains.v])))
@@ -98,6 +98,41 @@ def test_rlmc_is_shen_and_lees_step(name, gamma):
         pull = ETA * np.outer(A_rest[:, -1], gradient(midpoint[0]))
         expected = matrices(ETA, gamma)[0] @ start - pull + A_rest @ first + second
         np.testing.assert_allclose(end, expected, atol=1e-12)
+
+
+def double_midpoint_times(streams, chain, gamma):
+    """t₁ by rejection and t₂ by inversion, from the uniforms that the kernel draws."""
+
+    def fading():
+        return stats.truncexpon.ppf(next_uniform(streams, chain), gamma * ETA) / gamma
+
+    second = ETA - fading()
+    while (age := ETA * next_uniform(streams, chain)) < fading():
+        pass
+    return ETA - age, second
+
+
+def test_dmrlmc_is_the_double_midpoint_step():
+    gamma = 2.5
+
+    def times(streams):
+        return np.array([double_midpoint_times(streams, chain, gamma) for chain in range(CHAINS)])
+
+    def thirds(streams):
+        return np.diff(np.sort(times(streams)), prepend=0, append=ETA)
+
+    noise = 0.3 * np.random.default_rng(2).normal(size=(CHAINS, 3, 2, DIM))
+    before, after, streams, calls = one_step("dmrlmc", gamma, np.inf, thirds, noise)
+    A, G = matrices(ETA, gamma)
+    for start, end, stretches, (t1, t2) in zip(before, after, noise, times(streams), strict=True):
+        path, midpoints, now = 0 * start, {}, 0.0
+        for t, stretch in zip(sorted((t1, t2, ETA)), stretches, strict=True):
+            path, now = matrices(t - now, gamma)[0] @ path + stretch, t
+            A_t, G_t = matrices(t, gamma)
+            midpoints[t] = (A_t @ start - np.outer(G_t, gradient(start[0])) + path)[0]
+        pull = G[:, None] * gradient(np.array([midpoints[t1], midpoints[t2]]))
+        np.testing.assert_allclose(end, A @ start - pull + path, atol=1e-12)
+    assert set(calls) == {3}
 
 
 @pytest.mark.parametrize("dynamics", "ou")

@@ -7,9 +7,11 @@ enough for it, and only its answer is checked at full accuracy.
 import contextlib
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
+from plmc_numba._analysis.friction import best_friction, wants_best
+from plmc_numba._analysis.grid import metropolis
 from plmc_numba._analysis.grid.discretisation import Discretisation, Levels, Solution
 from plmc_numba._analysis.grid.distances import Distances
 from plmc_numba._analysis.grid.solver import STRICT, Goal, Problem
@@ -55,7 +57,13 @@ class _Search:
         error = {"w2": law.w2, "w2_lower": bures, "kl": math.sqrt(law.kl), "tv": law.tv}
         return math.inf if math.isnan(error[self._metric]) else error[self._metric]
 
-    def _steps(self, solution: Solution) -> float:
+    def _period(self, eta: float) -> float:
+        """In steps, of the slowest swing of the mean; 0 if the friction allows none."""
+        profile, friction = self._problem.profile, self._method_at(eta).friction
+        swings = 0 < friction < 1.999 * math.sqrt(profile.curvature)
+        return 2 * math.pi * profile.sd / eta if swings else 0.0
+
+    def _steps(self, solution: Solution, eta: float) -> float:
         """After which the error stays within ε."""
         error = cache(lambda n: self._error(solution.after(n)))
         limit, settled = error(None), 4
@@ -66,7 +74,7 @@ class _Search:
             settled *= 2
             if settled > 2**60:
                 return math.inf
-        return settling_time(error, self._epsilon, settled)
+        return settling_time(error, self._epsilon, settled, self._period(eta))
 
     def _trial(self, eta: float) -> tuple[float, str, Levels]:
         """The stationary error or infinity, what would limit the step here, and the levels."""
@@ -124,7 +132,7 @@ class _Search:
 
         @cache
         def cost(log_eta: float) -> float:
-            return min(self._steps(solve(math.exp(log_eta))), 1e30)
+            return min(self._steps(solve(math.exp(log_eta)), math.exp(log_eta)), 1e30)
 
         top, high = math.log(bracket.low), math.log(bracket.high)
         if bracket.limit == "bias" and excess(top - 0.05) < 0 < excess(high + 0.02):
@@ -141,6 +149,15 @@ class _Search:
             best -= 0.1
         # No run has fewer steps than one.
         return math.exp(best), "bias" if cost(best) <= 1 else limit
+
+    def rough_steps(self, bracket: _Bracket) -> float:
+        """The least over a few steps just below the bracket's top, for comparing frictions."""
+        steps = []
+        for share in (1.12, 1.0, 0.9, 0.8):
+            method = self._method_at(min(share * bracket.low, bracket.high / 1.02))
+            problem = Discretisation(self._problem.profile, method, bracket.levels, _FOREVER)
+            steps.append(self._steps(problem.solve(), method.step_size))
+        return min(steps)
 
     def checked_run(self, eta: float, limit: str, levels: Levels) -> CheapestRun:
         """The length from the very laws that `exact_law` gives, if those are cheap."""
@@ -166,7 +183,9 @@ class _Search:
         raise Unresolved(f"no step was found whose error stays within {self._epsilon:g}")
 
     def _checked_length(self, method: Method, goal: Goal) -> int | None:
-        steps = self._steps(self._problem.resolve(method, _FOREVER, goal).solution)
+        steps = self._steps(
+            self._problem.resolve(method, _FOREVER, goal).solution, method.step_size
+        )
         if math.isinf(steps):
             return None
         # The transient may need another grid than the limit does, which need not serve a long run.
@@ -176,25 +195,52 @@ class _Search:
         within = next((n for n in later if error(n) <= self._epsilon), None)
         if within is None:
             return None
-        return math.ceil(settling_time(error, self._epsilon, within))
+        return math.ceil(
+            settling_time(error, self._epsilon, within, self._period(method.step_size))
+        )
 
 
 def cheapest_run(
     target: BaseTarget, scheme: Scheme, epsilon: float, metric: str, k: Any, friction: Any
 ) -> CheapestRun:
     problem = Problem(target)
+    profile, best = problem.profile, wants_best(friction)
 
-    def method_at(eta: float) -> Method:
-        return problem.method(scheme, eta, k(eta) if callable(k) else k, friction)
+    def method_at(gamma: Any, eta: float) -> Method:
+        return problem.method(scheme, eta, k(eta) if callable(k) else k, gamma)
 
-    curvature = problem.profile.greatest_curvature
+    curvature = profile.greatest_curvature
     first = 0.3 / math.sqrt(curvature) if scheme.dynamics == "underdamped" else 0.15 / curvature
     # Bad arguments are reported before anything else.
-    method_at(first)
-    least = _LEAST_EPSILON * (problem.profile.sd if metric.startswith("w2") else 1)
+    method_at(None if best else friction, first)
+    if scheme._adjusted:
+        return metropolis.cheapest_run(profile, epsilon, metric)
+    least = _LEAST_EPSILON * (profile.sd if metric.startswith("w2") else 1)
     if epsilon < least:
         raise Unresolved(f"epsilon={epsilon:g} is below {least:.2g}, where rounding takes over")
-    search = _Search(problem, method_at, metric, epsilon)
-    with one_blas_thread():
+
+    @cache
+    def bracketed(gamma: Any) -> tuple[_Search, _Bracket]:
+        nonlocal first
+        search = _Search(problem, partial(method_at, gamma), metric, epsilon)
         bracket = search.bracket(first)
+        # The next friction's step will be near this one's.
+        first = bracket.low
+        return search, bracket
+
+    def steps_at(gamma: float) -> float:
+        with contextlib.suppress(Unresolved):
+            search, bracket = bracketed(gamma)
+            return search.rough_steps(bracket)
+        return math.inf
+
+    def run_at(gamma: Any) -> CheapestRun:
+        search, bracket = bracketed(gamma)
         return search.checked_run(*search.best_step(bracket), bracket.levels)
+
+    with one_blas_thread():
+        runs = [run_at(None if best else friction)]
+        if best:
+            with contextlib.suppress(Unresolved):
+                runs.append(run_at(best_friction(steps_at, profile.sd**-2, curvature, 0.1)))
+    return min(runs, key=lambda run: run.grad_calls)

@@ -3,7 +3,8 @@
 A built-in method's companion is its twin, the same method with twice the step. If the bias is cηᵖ,
 the twin's exceeds it by 2ᵖ − 1 times as much, so the gap gives the bias with less noise than the
 draws have, for half as many calls again. That proves nothing for a scheme that may converge to the
-wrong law, so a user's scheme runs beside RLMC at a quarter of its step.
+wrong law, so a user's scheme runs beside a reference at a quarter of its step. MALA has no bias,
+and runs alone.
 """
 
 from dataclasses import replace
@@ -36,14 +37,14 @@ class Attempt:
     ) -> None:
         """`width` is the largest sd in the sampler's coordinates."""
         self.sampler, self._resources, self.stride = sampler, resources, 1
-        order = sampler.method.bias_order
-        self._companion = sampler.twin() if order else sampler.reference(_REFINEMENT, rng)
-        self._weight = 1 / (2**order - 1) if order else -1.0
+        order, exact = sampler.method.bias_order, sampler.method.scheme._adjusted
+        self._companion = sampler.twin() if order or exact else sampler.reference(_REFINEMENT, rng)
+        self._weight = 1 / (2**order - 1) if order else 0.0 if exact else -1.0
         self._farthest = _FARTHEST * max(width, float(np.abs(sampler.chains.x).max()))
         self._divergences = np.zeros((2, len(sampler.chains.x)), np.int64)
         self._tally: Tally | None = None
         self._kept: list[Quantities] = []
-        self.accompanied = True
+        self.accompanied = not exact
         """Once this is turned off, the bias stays as it was measured."""
 
     @property

@@ -14,6 +14,7 @@ from plmc_numba._sampling.tuner.budget import Budget, Forecast, growth
 from plmc_numba._sampling.tuner.error import Assessment
 from plmc_numba._sampling.tuner.preparation import prepare
 from plmc_numba._sampling.tuner.request import Request
+from plmc_numba._schemes.mala import acceptance_rate
 from plmc_numba._schemes.method import Method
 from plmc_numba._targets.base import BaseTarget
 
@@ -32,6 +33,8 @@ _BIAS_KNOWN = 0.07
 # Without a tolerance or a budget of the caller's, a run that cannot come within the first factor
 # of its aim stops at the second share of the budget.
 _HOPELESS, _HOPELESS_SHARE = 3.0, 0.25
+# MALA's step is set by this many short runs, each of this many proposals.
+_PILOTS, _PILOT_PROPOSALS = 4, 500
 
 
 class _Restart(Exception):
@@ -52,6 +55,17 @@ class _Tuner:
 
     def _relaxation(self, method: Method) -> float:
         return step.relaxation_steps(method, self.prepared.shape.widest) * self.prepared.memory
+
+    def _first_method(self) -> Method:
+        method = step.first_method(self.request, self.prepared.shape)
+        for _ in range(_PILOTS if method.scheme._adjusted else 0):
+            pilot = Sampler.start(self.prepared.space, method, self.prepared.states, self.rng)
+            n_steps = math.ceil(_PILOT_PROPOSALS / self.request.n_chains)
+            if pilot.advance(n_steps, self.resources)[1].interrupted_at is not None:
+                raise Interrupted
+            self.budget.warm_up_calls += int(pilot.chains.grad_calls.sum())
+            method = step.towards_acceptance(method, acceptance_rate(pilot.chains.memory, n_steps))
+        return method
 
     def _begin(self, method: Method) -> tuple[Attempt, int]:
         """An attempt, and the steps until the first look at it."""
@@ -134,7 +148,7 @@ class _Tuner:
             attempt.advance(more)
 
     def run(self, faults: list[str]) -> Result:
-        method = step.first_method(self.request, self.prepared.shape)
+        method = self._first_method()
         budget, started = self.budget, time.perf_counter()
         while True:
             attempt, first_look = self._begin(method)

@@ -1,6 +1,7 @@
 """The first step and friction, from the warm-up's states."""
 
 import math
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ _RARE, _RARE_MARGIN = 0.02, 1.6
 # γσ in the widest direction. A Gaussian's means and sds converge equally fast at about 0.6. Where
 # the curvature varies, its stiff places heat the chains, and more friction carries that away.
 _LEAST_FRICTION, _MOST_FRICTION = 0.6, 1.15
+# For MALA. The optimum in many dimensions is 0.574, and a higher rate sticks less in stiff tails.
+_ACCEPTANCE = 0.65
 
 
 class Shape(NamedTuple):
@@ -68,6 +71,14 @@ def first_method(request: Request, shape: Shape) -> Method:
     # The bias is extrapolated, which misses a term in the step's fourth power.
     finer = min(1.0, request.aim / DEFAULT_TOLERANCE) ** 0.25
     return Method(scheme, finer * limit / 2, friction, k)
+
+
+def towards_acceptance(method: Method, rate: float) -> Method:
+    """MALA's rate is about 2Φ(−cη^(3/2)) for some c (Roberts and Rosenthal)."""
+    now, wanted = (
+        NormalDist().inv_cdf(each / 2) for each in (min(max(rate, 0.01), 0.98), _ACCEPTANCE)
+    )
+    return method._replace(step_size=method.step_size * (wanted / now) ** (2 / 3))
 
 
 def relaxation_steps(method: Method, widest: float) -> float:

@@ -67,7 +67,7 @@ class _Gap(NamedTuple):
 
 
 class Tally:
-    """The bias is `weight` times the companion's value less the run's."""
+    """The bias is `weight` times the companion's value less the run's. With 0 there is none."""
 
     def __init__(self, first: Quantities, weight: float) -> None:
         first_draws = np.concatenate([part[:, -_FIRST_DRAWS:] for part in first], axis=2)
@@ -81,7 +81,7 @@ class Tally:
         n_batches = 2 * max(2, min(_BATCHES, _FLOATS // width) // n_chains // 2)
         self._batches = np.zeros((2, 2, n_chains, n_batches, width))  # side, power, ...
         self._higher = np.zeros((2, 2, width))
-        self._gap: _Gap | None = None
+        self._gap = None if weight else _Gap(*np.zeros((3, 2, width)))
 
     def add(self, draws: Quantities, companions: Quantities | None) -> None:
         """Once the companion has been left out, it stays out."""

@@ -1,0 +1,147 @@
+"""MALA's law on a one-dimensional target, and its cheapest run.
+
+The chain is restricted to a grid, where it is still reversible, so one symmetric eigenproblem gives
+the law after any number of steps. It starts at a point, and stays there while it rejects. That atom
+never vanishes, so KL is infinite at every finite step.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from plmc_numba._analysis.grid.discretisation import BOX_DEPTH
+from plmc_numba._analysis.grid.distances import Distances
+from plmc_numba._analysis.grid.profile import Profile
+from plmc_numba._analysis.settling import CheapestRun, run_of, settling_time
+from plmc_numba._engine.blas import one_blas_thread
+from plmc_numba._errors import Unresolved
+from plmc_numba._schemes.mala import MALA
+from plmc_numba._schemes.method import Method
+from plmc_numba._simd.linking import Array
+
+# At level 0 there are this many nodes to the target's sd, to the proposal's, and to a wavelength
+# at which the density's transform is above the last number.
+_PER_SD, _PER_PROPOSAL, _PER_WAVE, _THRESHOLD = 16, 4, 5, 1e-4
+_MOST_NODES, _TOLERANCE = 3200, 0.005
+# Below this, in the target's sds for W2, rounding error takes over.
+_FLOOR = 1e-9
+
+
+class _Chain:
+    def __init__(self, profile: Profile, eta: float, level: int) -> None:
+        wavenumbers, force = profile.spectrum
+        wave = 2 * math.pi / wavenumbers[force > _THRESHOLD * wavenumbers].max()
+        spacing = min(profile.sd / _PER_SD, math.sqrt(2 * eta) / _PER_PROPOSAL, wave / _PER_WAVE)
+        self._spacing = spacing = spacing / 1.5**level
+        low, high = np.array(profile.box(BOX_DEPTH)) / spacing
+        if high - low > _MOST_NODES:
+            raise Unresolved(f"MALA's law would need over {_MOST_NODES:,} positions")
+        self._x, self._start = spacing * np.arange(math.floor(low), high + 1), -math.floor(low)
+        x, log_target = self._x, profile.log_density(self._x)
+        self._target = np.exp(log_target) / np.exp(log_target).sum()
+        # The flow between two nodes is the lesser of the two that are proposed.
+        moves = x - (x - eta * profile.slope(x))[:, None]
+        proposed = log_target[:, None] - moves**2 / (4 * eta)
+        log_flows = np.minimum(proposed, proposed.T) + math.log(
+            spacing / math.sqrt(4 * math.pi * eta)
+        )
+        symmetric = np.exp(log_flows - (log_target[:, None] + log_target) / 2)
+        leaving = np.exp(log_flows - log_target[:, None]).sum(axis=1)
+        self._rejected = max(1 - leaving[self._start], 0.0)
+        values, vectors = np.linalg.eigh(symmetric + np.diag(1 - leaving))
+        root = np.sqrt(self._target)
+        # Walls of the box hold near-copies of the eigenvalue 1, so the limit is taken out by hand.
+        transient = (np.arange(len(x)) == self._start) / root[self._start] - root
+        self._values = np.clip(values, -1, 1)
+        self._modes = root[:, None] * vectors * (transient @ vectors)
+
+    def after(self, n_steps: int) -> Distances:
+        """Each node's mass is spread over its cell, the atom's too."""
+        x, target = self._x, self._target
+        excess = self._modes @ self._values ** float(n_steps)
+        masses = np.maximum(target + excess, 0.0)
+        edges = np.append(x, x[-1] + self._spacing) - self._spacing / 2
+        # Each half is summed from its own tail, which keeps the digits there.
+        halves = [
+            _transport(edges, masses, target),
+            _transport(-edges[::-1], masses[::-1], target[::-1]),
+        ]
+        atom, cell = self._rejected**n_steps, excess[self._start]
+        tv = (np.abs(excess).sum() - abs(cell) + atom + abs(cell - atom)) / 2
+        mean = masses @ x
+        return Distances(math.sqrt(sum(halves)), math.inf, tv, mean, masses @ (x - mean) ** 2)
+
+
+def _transport(edges: Array, masses: Array, target: Array) -> float:
+    """The lower half's share of W2². Both quantile functions are linear between their levels."""
+    ours, theirs = np.append(0.0, np.cumsum(masses)), np.append(0.0, np.cumsum(target))
+    levels = np.unique(np.minimum(np.concatenate([ours, theirs]), 0.5))
+    widths, inner = np.diff(levels), 0.5 + np.array([[-0.5], [0.5]]) / math.sqrt(3)
+    nodes = levels[:-1] + inner * widths
+    gaps = np.interp(nodes, ours, edges) - np.interp(nodes, theirs, edges)
+    return float(np.mean(gaps**2, axis=0) @ widths)
+
+
+def _refined(profile: Profile, eta: float, n_steps: int) -> tuple[_Chain, Array]:
+    """A chain whose W2 and TV agree with a coarser one's, and their errors with that of KL."""
+    coarse = _Chain(profile, eta, 0).after(n_steps)
+    for level in range(1, 99):
+        chain = _Chain(profile, eta, level)
+        fine = chain.after(n_steps)
+        errors = np.array([abs(fine.w2 - coarse.w2), 0.0, abs(fine.tv - coarse.tv)])
+        allowed = _TOLERANCE * np.array([fine.w2, 0.0, fine.tv]) + _FLOOR * np.array(
+            [profile.sd, 1, 1]
+        )
+        if (errors <= allowed).all():
+            break
+        coarse = fine
+    return chain, errors
+
+
+def law(profile: Profile, eta: float, n_steps: int | None) -> tuple[Distances, Array]:
+    """The distances, and the errors of W2, KL and TV."""
+    if n_steps is None:
+        return Distances(0.0, 0.0, 0.0, profile.mean, profile.sd**2), np.zeros(3)
+    if n_steps == 0:
+        return Distances(math.hypot(profile.mean, profile.sd), math.inf, 1.0, 0.0, 0.0), np.zeros(3)
+    with one_blas_thread():
+        chain, errors = _refined(profile, eta, n_steps)
+    return chain.after(n_steps), errors
+
+
+def cheapest_run(profile: Profile, epsilon: float, metric: str) -> CheapestRun:
+    from scipy.optimize import minimize_scalar
+
+    if metric == "kl":
+        raise ValueError("MALA keeps an atom at its start, so its KL is infinite: use w2 or tv")
+    least = 20 * _FLOOR * (1 if metric == "tv" else profile.sd)
+    if epsilon < least:
+        raise Unresolved(f"epsilon={epsilon:g} is below {least:.2g}, where rounding takes over")
+
+    def steps(chain: _Chain) -> float:
+        @cache
+        def error(n_steps: int) -> float:
+            found = chain.after(n_steps)
+            bures = math.hypot(found.mean - profile.mean, found.variance**0.5 - profile.sd)
+            return {"w2": found.w2, "w2_lower": bures, "tv": found.tv}[metric]
+
+        settled = next(
+            (2**n for n in range(40) if max(error(2**n), error(2**n + 1)) < epsilon / 2), 0
+        )
+        return settling_time(error, epsilon, settled) if settled else 1e30
+
+    @cache
+    def cost(log_eta: float) -> float:
+        return steps(_Chain(profile, math.exp(log_eta), 0))
+
+    with one_blas_thread():
+        # The cost can have several dips, so a scan comes first.
+        best = min(np.log(np.geomspace(0.1, 3, 8) / profile.curvature), key=cost)
+        bounds, options = (best - 0.5, best + 0.5), {"xatol": 0.02}
+        found = minimize_scalar(cost, bounds=bounds, method="bounded", options=options)
+        eta = math.exp(min(best, found.x, key=cost))
+        n_steps = steps(_refined(profile, eta, max(1, math.ceil(cost(math.log(eta)))))[0])
+    if n_steps >= 1e30:
+        raise Unresolved(f"no step was found whose error falls below {epsilon:g}")
+    return run_of(Method(MALA, eta, 0.0, math.inf), math.ceil(n_steps), "acceptance")

@@ -1,0 +1,91 @@
+"""Replay a recorded Brownian path as increments W with their Lévy areas H and K.
+
+Over a stretch of length T, let u run from −1/2 to 1/2. Then W, H and K integrate 1, −u and
+u²/2 − 1/24 against dB. These are orthogonal, so the three are independent, with variances T, T/12
+and T/720. On a part of the stretch they are still quadratics, so parts join exactly.
+"""
+
+from typing import Any
+
+from plmc_numba._engine.flows import column
+from plmc_numba._engine.noise import SOURCE_ARGUMENTS, draw
+from plmc_numba._engine.tape import DURATION, MIXED_NOISE, ROUNDING, Tape
+from plmc_numba._simd.compiler import inline, kernel
+from plmc_numba._simd.linking import Array, Box, Closure, closure
+
+
+@inline
+def _join(whole: Array, part: Array, start: float, share: float) -> None:
+    """Add to `whole` a part that covers `share` of it from `start` on. Each is (3, dim)."""
+    centre = start + share / 2 - 0.5
+    bend = centre**2 / 2 + (share**2 - 1) / 24
+    for j in range(whole.shape[1]):
+        w, h, k = part[0, j], part[1, j], part[2, j]
+        whole[0, j] += w
+        whole[1, j] += share * h - centre * w
+        whole[2, j] += bend * w - centre * share * h + share**2 * k
+
+
+@inline
+def _correct(part: Array, miss: Array, start: float, share: float) -> None:
+    """The part's share of what the whole lacks: its covariance with the whole, over the whole's."""
+    centre = start + share / 2 - 0.5
+    bend = centre**2 / 2 + (share**2 - 1) / 24
+    for j in range(part.shape[1]):
+        w, h, k = miss[0, j], miss[1, j], miss[2, j]
+        part[0, j] += share * (w - 12 * centre * h + 720 * bend * k)
+        part[1, j] += share**2 * (h - 60 * centre * k)
+        part[2, j] += share**3 * k
+
+
+@inline
+def _cut(tape: Any, streams: Array, i: int, n: int, wanted: float) -> Array:
+    """The first `wanted` time of stretch n, by its conditional law. The rest stays on the tape."""
+    left = tape.stretches[i, n, DURATION] - wanted if n < tape.written[i] else 0.0
+    tape.pieces[0], tape.pieces[1] = wanted, left
+    tape.twice[0] = tape.twice[1] = i
+    draw(streams, tape.twice, tape.pieces, tape.table, tape.proposal)
+    before, after = tape.proposal[:, 0], tape.proposal[:, 1]
+    if left > 0:
+        miss, share = tape.noise[i, n], wanted / (wanted + left)
+        for c in range(3):
+            for j in range(miss.shape[1]):
+                miss[c, j] = -miss[c, j]
+        _join(miss, before, 0.0, share)
+        _join(miss, after, share, 1 - share)
+        for c in range(3):
+            for j in range(miss.shape[1]):
+                miss[c, j] = -miss[c, j]
+        _correct(before, miss, 0.0, share)
+        _correct(after, miss, share, 1 - share)
+        for c in range(3):
+            for j in range(miss.shape[1]):
+                miss[c, j] = after[c, j]
+        tape.stretches[i, n, DURATION] = left
+    return before
+
+
+@kernel
+def _replay(
+    box: Box, streams: Array, chains: Array, durations: Array, table: Array, out: Array
+) -> None:
+    tape = box.value
+    if len(out) != 3:
+        raise ValueError(MIXED_NOISE)
+    out[:] = 0.0
+    for r in range(len(chains)):
+        i, length, done = chains[r], durations[column(r, len(durations))], 0.0
+        n, whole = tape.read[i], out[:, r]
+        while n < tape.written[i] and done + tape.stretches[i, n, DURATION] <= length * (
+            1 + ROUNDING
+        ):
+            _join(whole, tape.noise[i, n], done / length, tape.stretches[i, n, DURATION] / length)
+            done += tape.stretches[i, n, DURATION]
+            n += 1
+        tape.read[i] = n
+        if length - done > ROUNDING * length:
+            _join(whole, _cut(tape, streams, i, n, length - done), done / length, 1 - done / length)
+
+
+def replaying(tape: Tape) -> Closure:
+    return closure(_replay, tape, SOURCE_ARGUMENTS)

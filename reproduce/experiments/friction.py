@@ -1,0 +1,89 @@
+"""How the cost grows with κ when each underdamped method has its best friction."""
+
+from fractions import Fraction
+from itertools import product
+
+import plmc_numba as plmc
+from reproduce import fitting
+from reproduce.cases import exact, targets
+from reproduce.fitting import Fit
+from reproduce.measurements import Run
+from reproduce.records import Claim, Panel, Report, Series, Table, guide, stored
+from reproduce.sweep.runner import Sweep
+
+_EPSILON = 1e-3
+# Each is a metric and a friction.
+_VARIANTS = {"W2, γ = 2√L": ("w2", None), "W2": ("w2", "best"), "KL": ("kl", "best")}
+_CLAIMS = (("uplmc", "W2", "7/6"), ("dmrlmc", "KL", "5/6"))
+
+
+def _exponent(kappas: list[float], runs: list[Run]) -> Fit:
+    """Each search is known to about a per cent."""
+    calls = [run.grad_calls for run in runs[:-4:-1]]
+    return fitting.power_law(kappas[:-4:-1], calls, [0.01] * len(calls))
+
+
+def run(sweep: Sweep) -> Report:
+    kappas = [1e2, 1e4] if sweep.quick else [1e1, 1e2, 1e3, 1e4, 1e5, 1e6]
+    methods = [method for method in plmc.METHODS if targets.is_underdamped(method)]
+    methods = ["baoab"] if sweep.quick else methods
+    settings = {
+        (method, variant): [
+            {"target": targets.gaussian_spec(2, kappa), "method": method, "epsilon": _EPSILON}
+            | {"metric": metric, "friction": friction}
+            for kappa in kappas
+        ]
+        for method, (variant, (metric, friction)) in product(methods, _VARIANTS.items())
+    }
+    found = sweep.groups(exact.cheapest, settings, spread=not sweep.quick)
+    runs = {key: [each for each in some if isinstance(each, Run)] for key, some in found.items()}
+    fits = {key: _exponent(kappas, some) for key, some in runs.items()}
+    shown = [
+        {"method": method}
+        | {k: v for name in _VARIANTS for k, v in fitting.columns(name, fits[method, name]).items()}
+        | {"best γ in W2": runs[method, "W2"][-1].friction}
+        | {
+            "saving in W2": runs[method, "W2, γ = 2√L"][-1].grad_calls
+            / runs[method, "W2"][-1].grad_calls
+        }
+        for method in methods
+    ]
+    claims = [
+        Claim(
+            f"{method}'s calls grow as κ^({power}) in {name}, at its best friction",
+            f"exponent {fits[method, name]} on Gaussians",
+            fitting.verdict(fits[method, name], float(Fraction(power))),
+        )
+        for method, name, power in _CLAIMS
+        if method in methods
+    ]
+    panels = []
+    for name, (power, label) in {"W2": (7 / 6, "κ^(7/6)"), "KL": (5 / 6, "κ^(5/6)")}.items():
+        series = [
+            Series(method, kappas, [each.grad_calls for each in runs[method, name]], method=method)
+            for method in methods
+        ]
+        top = max(each.y[0] for each in series)
+        series.append(guide(label, kappas, (kappas[0], 2 * top), power))
+        panels.append(Panel(f"{name}, at the best friction", "κ", "gradient calls", series))
+    note = (
+        f"A Gaussian with the curvatures 1 and κ, for W2 or √KL ≤ {_EPSILON:g}. Exponents are over "
+        f"the three largest κ; the last two columns are at κ = {kappas[-1]:g}. A Gaussian need not "
+        "be the worst case, so an exponent below a bound does not show that the bound is loose."
+    )
+    return Report(
+        "friction",
+        "The best friction",
+        {"epsilon": _EPSILON},
+        [
+            stored(each, method=method, variant=variant, kappa=kappa)
+            for (method, variant), some in runs.items()
+            for kappa, each in zip(kappas, some, strict=True)
+        ],
+        [Table("Exponents of κ", shown, [note])],
+        panels,
+        claims,
+        caption="Fewest gradient calls over both the step and the friction, from exact laws. "
+        "Dotted: the paper's bound for underdamped PLMC, and the one that it quotes for the "
+        "double-midpoint method.",
+    )
