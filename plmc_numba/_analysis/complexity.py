@@ -28,8 +28,9 @@ _METRICS: dict[str, Callable[[Mixture], float]] = {
     "kl": lambda law: math.sqrt(law.kl),
     "tv": lambda law: law.tv[0],
 }
-# An oscillating error is followed at 2 to this power evenly spaced steps.
-_LOOKS = 13
+# An oscillating error is looked at in 2^_LOOKS steps, and then again in a stretch _ZOOM times
+# shorter. They are sums of strides in this ratio: evenly spaced ones could all fall in its troughs.
+_LOOKS, _ZOOM, _STRIDE_RATIO = 12, 24, 1.93
 # Relative precisions of the step: for an answer, and for comparing frictions.
 _FINE, _ROUGH = 2e-3, 0.02
 
@@ -64,7 +65,7 @@ class _Search:
             error(settled) > self.epsilon
         ):
             settled *= 2
-            if settled > 2**80:
+            if settled > 2**60:
                 return math.inf
         if 0 < friction < 1.999 * math.sqrt(self.target.L):
             return self._last_swing(propagator, error, settled)
@@ -77,15 +78,22 @@ class _Search:
 
         The error falls along those steps whose variances are further off than at any later one.
         """
-        bits = settled.bit_length()
-        stride_bits = max(0, bits - _LOOKS)
         weights = propagator.counts / (propagator.curvatures if "w2" in self.metric else 1)
-        ratios = np.maximum(1 + propagator.biases(stride_bits, bits - stride_bits), 0)
-        gaps = weights @ (np.sqrt(ratios) - 1) ** 2
-        peaks = np.flatnonzero(gaps >= np.maximum.accumulate(gaps[::-1])[::-1]).tolist()
-        within = bisect_left(peaks, True, key=lambda n: error(n << stride_bits) <= self.epsilon)
-        low = peaks[within - 1] << stride_bits if within else 0
-        return crossing(error, self.epsilon, low, low + 2**stride_bits if within else 0)
+        low = high = 0
+
+        def holds(n_steps: int) -> bool:
+            return error(n_steps) <= self.epsilon
+
+        for span in (settled, settled / _ZOOM):
+            strides = [math.ceil(span / _STRIDE_RATIO**n) for n in range(_LOOKS, 0, -1)]
+            steps, biases = propagator.biases(low, strides)
+            gaps = weights @ (np.sqrt(np.maximum(1 + biases, 0)) - 1) ** 2
+            peaks = np.flatnonzero(gaps >= np.maximum.accumulate(gaps[::-1])[::-1])
+            within = bisect_left(steps[peaks].tolist(), True, key=holds)
+            if within:
+                last = min(peaks[within - 1], len(steps) - 2)
+                low, high = int(steps[last]), int(steps[last + 1])
+        return crossing(error, self.epsilon, low, high if holds(high) else settled)
 
 
 def cheapest_run(

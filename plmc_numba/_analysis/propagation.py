@@ -23,21 +23,24 @@ class _Recursion:
         if n_steps is None:
             change = self._doublings[0]
             return -np.linalg.solve(change[:, :-1, :-1], change[:, :-1, -1:])[:, 0, 0]
-        state = np.broadcast_to(self._start, (len(self._doublings[0]), *self._start.shape))
+        return self._advanced(self._start, n_steps)[:, 0, 0]
+
+    def _advanced(self, columns: Array, n_steps: int) -> Array:
+        state = np.broadcast_to(columns, (len(self._doublings[0]), *columns.shape))
         for bit in range(n_steps.bit_length()):
             if bit == len(self._doublings):
                 self._doublings.append(moments.compose(self._doublings[-1], self._doublings[-1]))
             if n_steps >> bit & 1:
                 state = state + self._doublings[bit] @ state
-        return state[:, 0, 0]
+        return state
 
-    def first_entries(self, stride_bits: int, count_bits: int) -> Array:
-        """After every 2^stride_bits steps from 0 on, 2^count_bits times, as (batch, time)."""
-        self.first_entry(2 ** (stride_bits + count_bits))
-        states = np.broadcast_to(self._start, (len(self._doublings[0]), *self._start.shape))
-        for change in self._doublings[stride_bits : stride_bits + count_bits]:
-            states = np.concatenate([states, states + change @ states], axis=2)
-        return states[:, 0]
+    def first_entries(self, first: int, strides: list[int]) -> tuple[Array, Array]:
+        states, steps = self._advanced(self._start, first), np.array([first])
+        for stride in strides:
+            later = self._advanced(np.eye(len(self._start)), stride) @ states
+            states, steps = np.concatenate([states, later], axis=2), np.append(steps, steps + stride)
+        steps, order = np.unique(steps, return_index=True)
+        return steps, states[:, 0, order]
 
     def settles(self) -> bool:
         return bool(contracts(self._doublings[0]).all())
@@ -89,9 +92,9 @@ class Propagator:
         """E δ for each distinct eigenvalue."""
         return self._mean.first_entry(n_steps)
 
-    def biases(self, stride_bits: int, count_bits: int) -> Array:
-        """E δ after every 2^stride_bits steps from 0 on, as (eigenvalue, 2^count_bits)."""
-        return self._mean.first_entries(stride_bits, count_bits)
+    def biases(self, first: int, strides: list[int]) -> tuple[Array, Array]:
+        """The steps `first` plus any sum of strides, and E δ at them as (eigenvalue, step)."""
+        return self._mean.first_entries(first, strides)
 
     def spread(self, n_steps: int | None) -> Array | None:
         """Cov(δᵢ, δⱼ) between distinct eigenvalues; None if δ is not random."""

@@ -13,25 +13,23 @@ from plmc_numba._schemes.moments import StepMoments, compose, deterministic, gra
 from plmc_numba._schemes.scheme import built_in
 from plmc_numba._schemes.transition import Outcomes, Quadrature, Slope, Transition
 from plmc_numba._simd.compiler import kernel
-from plmc_numba._simd.linking import Array
+from plmc_numba._simd.linking import Array, flat
 
 
 @kernel
 def step(block: Block) -> None:
-    x, v, remembered, eta = block.x, block.v, block.memory, block.step_size
-    g = remembered if block.steps_done else block.gradient(x)
-    decay, noise = math.exp(-block.friction * eta), block.velocity_noise(eta)
-    for i in range(x.shape[0]):
-        for j in range(x.shape[1]):
-            before = v[i, j] - eta / 2 * g[i, j]
-            after = decay * before + noise[i, j]
-            x[i, j] += eta / 2 * (before + after)
-            v[i, j] = after
-    g = block.gradient(x)
-    for i in range(x.shape[0]):
-        for j in range(x.shape[1]):
-            v[i, j] -= eta / 2 * g[i, j]
-            remembered[i, j] = g[i, j]
+    x, v, remembered, eta = flat(block.x), flat(block.v), flat(block.memory), block.step_size
+    g = remembered if block.steps_done else flat(block.gradient(block.x))
+    decay, noise = math.exp(-block.friction * eta), flat(block.velocity_noise(eta))
+    for n in range(len(x)):
+        before = v[n] - eta / 2 * g[n]
+        after = decay * before + noise[n]
+        x[n] += eta / 2 * (before + after)
+        v[n] = after
+    g = flat(block.gradient(block.x))
+    for n in range(len(x)):
+        v[n] -= eta / 2 * g[n]
+        remembered[n] = g[n]
 
 
 def moments(curvatures: Array, eta: float, friction: float, k: float) -> StepMoments:

@@ -8,6 +8,7 @@ carried as their change T − I, which keeps the digits when the step is small.
 
 from collections.abc import Callable
 from functools import cache
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -153,9 +154,11 @@ def power(change: Array, n: int) -> Array:
         half = power(change, n // 2)
         double = compose(half, half)
         return compose(double, change) if n % 2 else double
-    # The binomial series: with n‖change‖ ≤ 1, 20 terms reach rounding error.
-    total = term = float(n) * change
-    for order in range(2, min(n, 20) + 1):
-        term = term @ change * ((n - order + 1) / order)
-        total = total + term
+    # The binomial series: with n‖change‖ ≤ 1, 20 terms reach rounding error. Horner's rule in the
+    # fourth power sums them with 7 products.
+    powers = np.array(list(accumulate([float(n) * change] * 4, np.matmul)))
+    weights = np.cumprod([(1 - order / n) / (order + 1) for order in range(20)])
+    total, *earlier = np.tensordot(weights.reshape(5, 4), powers, 1)[::-1]
+    for four_terms in earlier:
+        total = four_terms + powers[3] @ total
     return total

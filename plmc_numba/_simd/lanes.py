@@ -5,7 +5,7 @@ repeated in every lane. Offsets count elements from the start of a contiguous ar
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from llvmlite import ir
@@ -168,22 +168,50 @@ def to_floats(_: Any, x: Any) -> Any:
     return _FLOATS(x), _emitter(_BITS, lambda builder, v: builder.uitofp(v, _NATIVE[_FLOATS]))
 
 
-def _locate(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any, Any, str]:
-    """A vector's address, whether it is whole, the mask of its lanes in use, and its LLVM name."""
-    array, offset, count = signature.args[:3]
-    data = context.make_array(array)(context, builder, values[0]).data
-    start = builder.gep(data, [context.cast(builder, values[1], offset, types.intp)])
-    pointer = builder.bitcast(start, _NATIVE[_Vector(array.dtype)].as_pointer())
-    left = context.cast(builder, values[2], count, types.int64)
-    lanes = _spread(context, builder, left, types.int64, _BITS)
-    mask = builder.icmp_signed("<", _NATIVE[_BITS](list(range(LANES))), lanes)
-    name = f"v{LANES}{'f' if array.dtype == types.float64 else 'i'}64.p0"
-    # With AVX-512 a mask costs less than the branch that avoids it.
-    whole = cgutils.false_bit if HAS_AVX512 else builder.icmp_signed(">=", left, left.type(LANES))
-    return pointer, whole, mask, name
-
-
 _ALIGNMENT = 8
+_INDEX = ir.IntType(32)
+
+
+class _Access:
+    """Code for reading or writing up to LANES elements at (array, offset, count)."""
+
+    def __init__(self, context: Any, builder: Any, signature: Any, values: Any) -> None:
+        array, offset, count = signature.args[:3]
+        data = context.make_array(array)(context, builder, values[0]).data
+        self._builder, self.native = builder, _NATIVE[_Vector(array.dtype)]
+        self._start = builder.gep(data, [context.cast(builder, values[1], offset, types.intp)])
+        self.whole = builder.bitcast(self._start, self.native.as_pointer())
+        self._count = context.cast(builder, values[2], count, types.int64)
+        counts = _spread(context, builder, self._count, types.int64, _BITS)
+        self._mask = builder.icmp_signed("<", _NATIVE[_BITS](list(range(LANES))), counts)
+        self._name = f"v{LANES}{'f' if array.dtype == types.float64 else 'i'}64.p0"
+
+    def element(self, lane: int) -> Any:
+        return self._builder.gep(self._start, [_INDEX(lane)])
+
+    def masked(self, action: str, *vector: Any) -> Any:
+        """A load if no vector is given."""
+        place = (self.whole, _INDEX(_ALIGNMENT), self._mask)
+        values = (*vector, *place) if vector else (*place, self.native(None))
+        returns = ir.VoidType() if vector else self.native
+        return _call(self._builder, f"llvm.masked.{action}.{self._name}", returns, *values)
+
+    def cases(self) -> Iterator[int | None]:
+        """Opens a branch for each width that is accessed without a mask, and then one for None.
+
+        A masked access to one or two elements would stall on its neighbours' stores. With AVX-512
+        a mask otherwise costs less than the branch that avoids it.
+        """
+        builder, done = self._builder, self._builder.append_basic_block("accessed")
+        for width in (1, 2) if HAS_AVX512 else (LANES, 1, 2):
+            relation = ">=" if width == LANES else "=="
+            fits = builder.icmp_signed(relation, self._count, self._count.type(width))
+            with builder.if_then(fits, likely=width == LANES):
+                yield width
+                builder.branch(done)
+        yield None
+        builder.branch(done)
+        builder.position_at_end(done)
 
 
 @intrinsic
@@ -191,15 +219,19 @@ def load(_: Any, array: Any, offset: Any, count: Any) -> Any:
     """The next min(count, LANES) elements, padded with zeros."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer, whole, mask, name = _locate(context, builder, signature, values)
-        native = _NATIVE[signature.return_type]
-        slot = cgutils.alloca_once(builder, native)
-        with builder.if_else(whole, likely=True) as (plain, masked):
-            with plain:
-                builder.store(builder.load(pointer, align=_ALIGNMENT), slot)
-            with masked:
-                rest = (pointer, ir.IntType(32)(_ALIGNMENT), mask, native(None))
-                builder.store(_call(builder, f"llvm.masked.load.{name}", native, *rest), slot)
+        access = _Access(context, builder, signature, values)
+        slot = cgutils.alloca_once(builder, access.native)
+        for width in access.cases():
+            if width is None:
+                vector = access.masked("load")
+            elif width == LANES:
+                vector = builder.load(access.whole, align=_ALIGNMENT)
+            else:
+                vector = access.native(None)
+                for lane in range(width):
+                    element = builder.load(access.element(lane))
+                    vector = builder.insert_element(vector, element, _INDEX(lane))
+            builder.store(vector, slot)
         return builder.load(slot)
 
     return _Vector(array.dtype)(array, offset, count), generate
@@ -210,13 +242,16 @@ def store(_: Any, array: Any, offset: Any, count: Any, vector: Any) -> Any:
     """Write the first min(count, LANES) lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer, whole, mask, name = _locate(context, builder, signature, values)
-        with builder.if_else(whole, likely=True) as (plain, masked):
-            with plain:
-                builder.store(values[3], pointer, align=_ALIGNMENT)
-            with masked:
-                rest = (values[3], pointer, ir.IntType(32)(_ALIGNMENT), mask)
-                _call(builder, f"llvm.masked.store.{name}", ir.VoidType(), *rest)
+        access = _Access(context, builder, signature, values)
+        for width in access.cases():
+            if width is None:
+                access.masked("store", values[3])
+            elif width == LANES:
+                builder.store(values[3], access.whole, align=_ALIGNMENT)
+            else:
+                for lane in range(width):
+                    element = builder.extract_element(values[3], _INDEX(lane))
+                    builder.store(element, access.element(lane))
         return context.get_dummy_value()
 
     return types.void(array, offset, count, vector), generate
@@ -237,9 +272,6 @@ def _is_row_and_span(index: Any) -> bool:
 @overload(operator.getitem, jit_options={"forceinline": True})
 def _read_span(matrix: Any, index: Any) -> Any:
     def read(matrix: Any, index: Any) -> Floats:
-        # A masked access would stall on its neighbours, so single columns get a scalar one.
-        if matrix.shape[1] == 1:
-            return load(matrix, index[0], 1)
         return load(matrix, index[0] * matrix.shape[1] + index[1].start, index[1].left)
 
     return read if _is_row_and_span(index) else None
@@ -248,9 +280,6 @@ def _read_span(matrix: Any, index: Any) -> Any:
 @overload(operator.setitem, jit_options={"forceinline": True})
 def _write_span(matrix: Any, index: Any, vector: Any) -> Any:
     def write(matrix: Any, index: Any, vector: Any) -> None:
-        if matrix.shape[1] == 1:
-            store(matrix, index[0], 1, vector)
-        else:
-            store(matrix, index[0] * matrix.shape[1] + index[1].start, index[1].left, vector)
+        store(matrix, index[0] * matrix.shape[1] + index[1].start, index[1].left, vector)
 
     return write if _is_row_and_span(index) else None

@@ -15,7 +15,7 @@ from numba.experimental import structref
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from plmc_numba._simd.compiler import kernel
+from plmc_numba._simd.compiler import inline, kernel
 from plmc_numba._simd.reference import Reference
 
 Array = np.ndarray
@@ -154,6 +154,12 @@ def view_as_floats(_: Any, array: Any, offset: Any, shape: Any) -> Any:
 @intrinsic
 def view_as_integers(_: Any, array: Any, offset: Any, shape: Any) -> Any:
     return _borrow(array, offset, shape, types.int64)
+
+
+@inline
+def flat(array: Array) -> Array:
+    """A `view` of it all as one row, over which a loop vectorises in any dimension."""
+    return view(array, 0, (array.size,))
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: Any = np.float64) -> Array:

@@ -12,6 +12,8 @@ from plmc_numba._simd.linking import Array, aligned_copy
 
 PANEL = 4 * LANES
 TILE_ROWS = 4
+# What the packed matrix is known to be. A triangle's zeros are skipped, which changes no sum.
+FULL, UPPER, LOWER = np.int64(0), np.int64(1), np.int64(2)
 Strip = tuple[Floats, Floats, Floats, Floats]
 
 
@@ -19,6 +21,17 @@ def pack_panels(matrix: Array) -> Array:
     """(depth, width) as (panel, depth, PANEL), padded with columns of zeros."""
     padded = np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % PANEL)))
     return aligned_copy(padded.reshape(len(matrix), -1, PANEL).transpose(1, 0, 2))
+
+
+def form_of(matrix: Array) -> np.int64:
+    return UPPER if not np.tril(matrix, -1).any() else FULL if np.triu(matrix, 1).any() else LOWER
+
+
+@inline
+def _depths(form: int, depth: int, column: int, width: int) -> range:
+    """The rows of the packed matrix that are not zero in these columns."""
+    first = column if form == LOWER else 0
+    return range(np.uint64(first), np.uint64(min(depth, column + width) if form == UPPER else depth))
 
 
 @inline
@@ -53,10 +66,12 @@ def _zero_strip() -> Strip:
 
 
 @inline
-def _wide_tile(left: Array, i: int, panels: Array, at: int, out: Array, column: int) -> None:
+def _wide_tile(
+    left: Array, i: int, panels: Array, at: int, out: Array, column: int, form: int
+) -> None:
     a = b = c = d = _zero_strip()
-    for k in range(left.shape[1]):
-        strip = _load_strip(panels, at + k * PANEL)
+    for k in _depths(form, left.shape[1], column, PANEL):
+        strip = _load_strip(panels, at + np.int64(k) * PANEL)
         a = _add_multiple(a, left[i, k], strip)
         b = _add_multiple(b, left[i + 1, k], strip)
         c = _add_multiple(c, left[i + 2, k], strip)
@@ -69,10 +84,12 @@ def _wide_tile(left: Array, i: int, panels: Array, at: int, out: Array, column: 
 
 
 @inline
-def _narrow_tile(left: Array, i: int, panels: Array, at: int, out: Array, column: int) -> None:
+def _narrow_tile(
+    left: Array, i: int, panels: Array, at: int, out: Array, column: int, form: int
+) -> None:
     a = b = c = d = floats(0.0)
-    for k in range(left.shape[1]):
-        vector = load(panels, at + k * PANEL, LANES)
+    for k in _depths(form, left.shape[1], column, LANES):
+        vector = load(panels, at + np.int64(k) * PANEL, LANES)
         a = multiply_add(left[i, k], vector, a)
         b = multiply_add(left[i + 1, k], vector, b)
         c = multiply_add(left[i + 2, k], vector, c)
@@ -83,7 +100,7 @@ def _narrow_tile(left: Array, i: int, panels: Array, at: int, out: Array, column
 
 
 @kernel
-def multiply(left: Array, panels: Array, out: Array) -> None:
+def multiply(left: Array, panels: Array, out: Array, form: int) -> None:
     """out = left @ the packed matrix; its first out.shape[1] columns and left.shape[1] rows."""
     rows, width = out.shape
     tiled = rows - rows % TILE_ROWS
@@ -92,12 +109,13 @@ def multiply(left: Array, panels: Array, out: Array) -> None:
         for i in range(0, tiled, TILE_ROWS):
             # A 4 × 32 tile needs 16 AVX-512 registers; other CPUs take it in parts of 4 × 8.
             if HAS_AVX512 and columns > 2 * LANES:
-                _wide_tile(left, i, panels, at, out, column)
+                _wide_tile(left, i, panels, at, out, column, form)
             else:
                 for part in range(0, columns, LANES):
-                    _narrow_tile(left, i, panels, at + part, out, column + part)
+                    _narrow_tile(left, i, panels, at + part, out, column + part, form)
         for i in range(tiled, rows):
             total = _zero_strip()
-            for k in range(left.shape[1]):
-                total = _add_multiple(total, left[i, k], _load_strip(panels, at + k * PANEL))
+            for k in _depths(form, left.shape[1], column, PANEL):
+                strip = _load_strip(panels, at + np.int64(k) * PANEL)
+                total = _add_multiple(total, left[i, k], strip)
             _store_strip(out, i * width + column, width - column, total)

@@ -55,11 +55,15 @@ def xoshiro(state: State) -> tuple[Bits, State]:
 
 
 @inline
-def box_muller(radius_bits: Bits, angle_bits: Bits) -> tuple[Floats, Floats]:
-    """The radius uses all 64 bits, so the tails reach 9.4σ; beyond lies a mass of 3e-20."""
-    radius = sqrt(-2.0 * log((to_floats(radius_bits) + 0.5) * 2.0**-64))
+def squared_radius(bits: Bits) -> Floats:
+    """It uses all 64 bits, so the tails reach 9.4σ; beyond lies a mass of 3e-20."""
+    return -2.0 * log((to_floats(bits) + 0.5) * 2.0**-64)
+
+
+@inline
+def box_muller(square: Floats, angle_bits: Bits) -> tuple[Floats, Floats]:
     angle = (from_bits((angle_bits >> 12) | ONE_BITS) - 1.5) * (math.pi / 2)
-    sine, cosine = sin_cos(angle, angle_bits)
+    radius, (sine, cosine) = sqrt(square), sin_cos(angle, angle_bits)
     return radius * sine, radius * cosine
 
 
@@ -79,8 +83,13 @@ def _write_bits(streams: Array, row: int, out: Array, at: int, count: int) -> No
 
 
 @inline
-def _bits_to_normals(out: Array, at: int, scale: float) -> None:
-    first, second = box_muller(as_bits(load(out, at, LANES)), as_bits(load(out, at + LANES, LANES)))
+def _bits_to_squares(out: Array, at: int) -> None:
+    store(out, at, LANES, squared_radius(as_bits(load(out, at, LANES))))
+
+
+@inline
+def _squares_to_normals(out: Array, at: int, scale: float) -> None:
+    first, second = box_muller(load(out, at, LANES), as_bits(load(out, at + LANES, LANES)))
     store(out, at, LANES, scale * first)
     store(out, at + LANES, LANES, scale * second)
 
@@ -89,14 +98,17 @@ def _bits_to_normals(out: Array, at: int, scale: float) -> None:
 def _fill_whole_batches(
     streams: Array, chains: Array, scales: Array, out: Array, count: int
 ) -> None:
-    # Two short loops keep more work in flight than one long one.
+    # Short loops keep more work in flight than one long one.
     dim = out.shape[1]
     for i in range(len(chains)):
         _write_bits(streams, chains[i] * STREAM_WORDS, out, i * dim, count)
     for i in range(len(chains)):
+        for at in range(i * dim, i * dim + count, _BATCH):
+            _bits_to_squares(out, at)
+    for i in range(len(chains)):
         scale = scales[min(i, len(scales) - 1)]
         for at in range(i * dim, i * dim + count, _BATCH):
-            _bits_to_normals(out, at, scale)
+            _squares_to_normals(out, at, scale)
 
 
 @inline
@@ -109,7 +121,8 @@ def _fill_from_spares(streams: Array, chains: Array, scales: Array, out: Array, 
         left = counters[np.uint64(row + _SPARE_LEFT)]
         if left < count:
             _write_bits(streams, row, spare, row + _SPARE, _BATCH)
-            _bits_to_normals(spare, row + _SPARE, 1.0)
+            _bits_to_squares(spare, row + _SPARE)
+            _squares_to_normals(spare, row + _SPARE, 1.0)
             left = _BATCH
         counters[np.uint64(row + _SPARE_LEFT)] = left - count
         source, at = row + _CLOCK - left, (i + 1) * dim - count

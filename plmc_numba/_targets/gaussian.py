@@ -9,7 +9,7 @@ from plmc_numba._engine.run import Oracle
 from plmc_numba._simd.compiler import kernel
 from plmc_numba._simd.lanes import LANES, load, store
 from plmc_numba._simd.linking import Array, Box, Closure, aligned_copy, aligned_zeros, invoke, view
-from plmc_numba._simd.product import multiply, pack_panels
+from plmc_numba._simd.product import FULL, multiply, pack_panels
 from plmc_numba._targets.base import (
     BaseTarget,
     check_names,
@@ -41,7 +41,7 @@ def _dense_gradient(box: Box, points: Array, out: Array) -> None:
         for i in range(shape[0]):
             for j in range(dim):
                 offsets[i, j] = points[first + i, j] - mean[j]
-        multiply(offsets, panels, view(out, first * dim, shape))
+        multiply(offsets, panels, view(out, first * dim, shape), FULL)
 
 
 @kernel

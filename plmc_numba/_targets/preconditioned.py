@@ -7,7 +7,7 @@ import numpy as np
 from plmc_numba._engine.run import Oracle
 from plmc_numba._simd.compiler import inline, kernel
 from plmc_numba._simd.linking import Array, Box, Closure, aligned_zeros, invoke, view
-from plmc_numba._simd.product import multiply, pack_panels
+from plmc_numba._simd.product import FULL, form_of, multiply, pack_panels
 from plmc_numba._targets.base import BaseTarget, gradient_closure
 
 _NO_PANELS = np.empty((0, 0, 0))
@@ -54,10 +54,11 @@ class Preconditioner(NamedTuple):
 
 
 @kernel
-def _scale(rows: Array, diagonal: Array, panels: Array, out: Array) -> None:
+def _scale(rows: Array, diagonal: Array, matrix: tuple[Array, int], out: Array) -> None:
     """out = rows times the diagonal, or times the packed matrix if there is one."""
+    panels, form = matrix
     if panels.size:
-        multiply(rows, panels, out)
+        multiply(rows, panels, out, form)
         return
     for i in range(len(rows)):
         for j in range(len(diagonal)):
@@ -68,8 +69,8 @@ def _scale(rows: Array, diagonal: Array, panels: Array, out: Array) -> None:
 def _stretch(rows: Array, onto: Array, back: Array, out: Array) -> None:
     """out = rows (I + U diag(t − 1) Uᵀ), from the packed U and diag(t − 1) Uᵀ."""
     along = np.empty((len(rows), back.shape[1]))
-    multiply(rows, onto, along)
-    multiply(along, back, out)
+    multiply(rows, onto, along, FULL)
+    multiply(along, back, out, FULL)
     for i in range(len(rows)):
         for j in range(rows.shape[1]):
             out[i, j] += rows[i, j]
@@ -118,8 +119,10 @@ class Preconditioned(BaseTarget):
         self.by = by = by._replace(centre=np.array(by.centre), factor=np.array(by.factor))
         dense = by.factor.ndim == 2
         self._diagonal = np.empty(0) if dense else by.factor
-        self._forward = pack_panels(by.factor.T) if dense else _NO_PANELS
-        self._backward = pack_panels(by.factor) if dense else _NO_PANELS
+        self._forward, self._backward = (
+            (pack_panels(matrix), form_of(matrix)) if dense else (_NO_PANELS, FULL)
+            for matrix in (by.factor.T, by.factor)
+        )
         self._low_rank = (_NO_PANELS, _NO_PANELS)
         if by.axes is not None and by.stretches is not None:
             self._low_rank = pack_panels(by.axes), pack_panels((by.axes * (by.stretches - 1)).T)
@@ -140,8 +143,8 @@ class Preconditioned(BaseTarget):
             maps = (self.by.centre, self._diagonal, self._forward, self._backward, *self._low_rank)
             return gradient_closure(function, (inner.addresses, *maps, scratch), keep=inner)
 
-        has_products = self._forward.size or self._low_rank[0].size
-        return oracle._replace(bind=bind, min_block=max(oracle.min_block, 4 if has_products else 1))
+        has_products = self._forward[0].size or self._low_rank[0].size
+        return oracle._replace(bind=bind, min_block=max(oracle.min_block, 16 if has_products else 1))
 
     def restore(self, draws: Array) -> None:
         """Turn (chain, draw, dim) from z into x in place, rounding each row the same way."""

@@ -22,7 +22,7 @@ from plmc_numba._simd.lanes import (
     where,
 )
 from plmc_numba._simd.linking import Array, Box, Closure, aligned_copy, aligned_zeros, view
-from plmc_numba._simd.product import multiply, pack_panels
+from plmc_numba._simd.product import FULL, multiply, pack_panels
 from plmc_numba._targets.base import (
     BaseTarget,
     check_names,
@@ -109,9 +109,9 @@ def _gradient(box: Box, points: Array, out: Array) -> None:
             # The data is padded with rows of zeros, which pull on nothing.
             width = (min(_CHUNK, n_rows - chunk * _CHUNK) + LANES - 1) & -LANES
             margins = view(scratch, 0, (shape[0], width))
-            multiply(w, _part(by_feature, chunk), margins)
+            multiply(w, _part(by_feature, chunk), margins, FULL)
             _margins_to_scores(margins, series)
-            multiply(margins, _part(by_row, chunk), pull)
+            multiply(margins, _part(by_row, chunk), pull, FULL)
             for i in range(shape[0]):
                 for j in range(dim):
                     sums[i, j] -= pull[i, j]
@@ -131,7 +131,7 @@ def _potential(box: Box, points: Array, out: Array) -> None:
         for chunk in range(len(by_feature)):
             width = (min(_CHUNK, n_rows - chunk * _CHUNK) + LANES - 1) & -LANES
             margins = view(scratch, 0, (len(w), width))
-            multiply(w, _part(by_feature, chunk), margins)
+            multiply(w, _part(by_feature, chunk), margins, FULL)
             for i in range(len(w)):
                 losses = floats(0.0)
                 for at in range(i * width, (i + 1) * width, LANES):

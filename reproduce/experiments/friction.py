@@ -11,7 +11,8 @@ from reproduce.measurements import Run
 from reproduce.records import Claim, Panel, Report, Series, Table, guide, stored
 from reproduce.sweep.runner import Sweep
 
-_EPSILON = 1e-3
+# Far below the stiff direction's sd at the largest κ, or W2 would stop seeing that direction.
+_EPSILON = 1e-5
 # Each is a metric and a friction.
 _VARIANTS = {"W2, γ = 2√L": ("w2", None), "W2": ("w2", "best"), "KL": ("kl", "best")}
 _CLAIMS = (("uplmc", "W2", "7/6"), ("dmrlmc", "KL", "5/6"))

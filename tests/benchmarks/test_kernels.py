@@ -155,7 +155,8 @@ def test_logistic_against_its_products(measure, data, side):
     X = np.ascontiguousarray(regression_data(data)[0])
     rows, factors, times = side, (X.T.copy(), X), np.matmul
     if side == "own":
-        rows, factors, times = 64, tuple(map(product.pack_panels, factors)), product.multiply
+        rows, factors = 64, tuple(map(product.pack_panels, factors))
+        times = lambda *arrays: product.multiply(*arrays, product.FULL)  # noqa: E731
     w = np.random.default_rng(0).normal(size=(rows, X.shape[1]))
     margins, out = aligned_zeros((rows, len(X))), aligned_zeros(w.shape)
 

@@ -62,7 +62,18 @@ def test_product_matches_numpy_and_rounds_each_row_alike(shape):
     rng = np.random.default_rng(0)
     left, right = rng.normal(size=(rows, depth)), rng.normal(size=(depth, width))
     together, alone = np.empty((rows, width)), np.empty((1, width))
-    product.multiply(left, product.pack_panels(right), together)
-    product.multiply(left[:1], product.pack_panels(right), alone)
+    product.multiply(left, product.pack_panels(right), together, product.FULL)
+    product.multiply(left[:1], product.pack_panels(right), alone, product.FULL)
     np.testing.assert_allclose(together, left @ right, atol=1e-13)
     np.testing.assert_array_equal(alone[0], together[0])
+
+
+@pytest.mark.parametrize("dim", [2, 9, 32, 75])
+@pytest.mark.parametrize("triangle", [np.tril, np.triu])
+def test_skipping_a_triangles_zeros_changes_no_bit(triangle, dim):
+    rng = np.random.default_rng(0)
+    left, right = rng.normal(size=(7, dim)), triangle(rng.normal(size=(dim, dim)))
+    full, skipping = np.empty((2, 7, dim))
+    product.multiply(left, product.pack_panels(right), full, product.FULL)
+    product.multiply(left, product.pack_panels(right), skipping, form := product.form_of(right))
+    assert form != product.FULL and full.tobytes() == skipping.tobytes()

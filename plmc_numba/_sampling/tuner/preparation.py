@@ -29,7 +29,7 @@ class Prepared(NamedTuple):
     memory: float
     """As in `WarmedUp`."""
     learnt: Preconditioner
-    """That of `space`, unless the caller chose another."""
+    """The warm-up's own, also if the caller chose another for `space`."""
 
 
 def _guess(
@@ -73,4 +73,9 @@ def prepare(
         space = Preconditioned(target, cloud.by)
         gradient = budget.counting(space._evaluator())
         shape = step.measure(gradient, cloud, int(_CURVATURE_SHARE * budget.limit), rng)
+        if isinstance(kind, str) and cloud.by.factor.ndim == 2:
+            # A rotation of z makes the factor triangular, which halves the cost of its products.
+            triangle = np.linalg.qr(cloud.by.factor.T, mode="r").T
+            cloud = cloud.seen_by(cloud.by._replace(factor=triangle))
+            space = Preconditioned(target, cloud.by)
     return Prepared(space, cloud.z[: request.n_chains, -1], shape, warm.memory, warm.cloud.by)
