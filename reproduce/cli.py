@@ -14,6 +14,7 @@ from reproduce import commands
 from reproduce.cases import targets
 from reproduce.experiments import everything
 from reproduce.render import text
+from reproduce.render.cells import printable
 
 
 class _Parser(argparse.ArgumentParser):
@@ -56,6 +57,7 @@ _EPSILON = _number(float, 1e-10, 0.999, "between 1e-10 and 1")
 def _add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", "--output", type=Path, metavar="FOLDER", help="where files go")
     parser.add_argument("--format", choices=text.FORMATS, default="terminal")
+    parser.add_argument("--notes", action="store_true", help="explain how the numbers are found")
 
 
 def _add_sweep(parser: argparse.ArgumentParser) -> None:
@@ -80,10 +82,14 @@ def _add_target(parser: argparse.ArgumentParser, default: str) -> None:
 
 def _add_posterior(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", type=Path, help="CSV, TSV, whitespace-separated or LIBSVM")
-    add("--label", metavar="COLUMN", help="a name, a number from 1, first or last")
+    add("file", type=Path, help="CSV, TSV, whitespace-separated, LIBSVM or .xlsx; or gzipped")
+    add("--label", metavar="COLUMN", help="the outcome: a name, a number from 1, first or last")
+    add("--formula", help="the outcome and the predictors, as in 'y ~ a + log(b) + C(c)'")
     add("--positive", metavar="CLASS", help="the class to model as 1")
     add("--drop", nargs="+", action="extend", metavar="COLUMN", help="columns to leave out")
+    add("--drop-missing", action="store_true", help="leave out rows with a missing value")
+    add("--keep-index", action="store_true", help="use a leading column of row names or numbers")
+    add("--sheet", metavar="NAME", help="of a workbook; default: the first")
     add("--link", choices=targets.REGRESSIONS, default="logistic")
     add("--prior-scale", type=_POSITIVE, default=1.0, help="the prior's sd; default: 1")
     add("--no-scale", action="store_true", help="do not standardise the features")
@@ -97,7 +103,8 @@ def _add_posterior(parser: argparse.ArgumentParser) -> None:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="python -m reproduce", description="Measure Langevin samplers.")
+    program = "plmc" if Path(sys.argv[0]).stem == "plmc" else "python -m reproduce"
+    parser = _Parser(prog=program, description="Measure Langevin samplers.")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def add(name: str, action: Any, summary: str, common: Any = _add_sweep) -> Any:
@@ -139,7 +146,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _one_line(error: BaseException) -> str:
     words = re.sub(r"\x1b\[\d*m", "", str(error)).split() or [type(error).__name__]
-    return text.printable(" ".join(words))[:900]
+    return printable(" ".join(words))[:900]
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -13,10 +13,14 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 import plmc_numba as plmc
-from reproduce.datafile import read_dataset
-from reproduce.experiments import bench, compare, everything, logistic, posterior, tables
+from reproduce.cases import design
+from reproduce.cases.formula import Formula
+from reproduce.datafile import Options, read_dataset
+from reproduce.experiments import bench, compare, everything, logistic, overview, posterior, tables
 from reproduce.records import Report, Table
 from reproduce.render import files, page, text
+from reproduce.render.cells import printable
+from reproduce.render.terminal import terminal
 from reproduce.sweep.cache import Cache, default_folder
 from reproduce.sweep.cluster import Cluster
 from reproduce.sweep.identity import versions
@@ -27,7 +31,7 @@ _SUFFIXES = {"terminal": "txt", "markdown": "md", "latex": "tex", "csv": "csv"}
 
 
 def _say(message: str) -> None:
-    print(text.printable(message), file=sys.stderr)
+    print(printable(message), file=sys.stderr)
 
 
 @contextlib.contextmanager
@@ -65,7 +69,7 @@ def _deliver(report: Report, options: Namespace, folder: Path | None) -> list[st
         _store(report, options, folder)
         if options.format in _SUFFIXES:
             files.write_text(folder / f"{report.name}.{_SUFFIXES[options.format]}", shown + "\n")
-    print(shown, flush=True)
+    print(terminal(report, options.notes) if options.format == "terminal" else shown, flush=True)
     if folder:
         _say(f"wrote {folder / report.name}.*")
     return report.failures
@@ -133,7 +137,8 @@ def everything_at_once(options: Namespace) -> list[str]:
             _say(f"[{number}/{len(everything.ALL)}] {name}, after {time.monotonic() - start:.0f} s")
             reports.append(run(sweep))
             _store(reports[-1], options, folder)
-    files.write_text(folder / "report.html", page.html(reports, folder, provenance))
+    whole = page.html(reports, folder, overview.of(reports), provenance)
+    files.write_text(folder / "report.html", whole)
     claims = [asdict(claim) for report in reports for claim in report.claims]
     scorecard = Report("scorecard", "Every claim", provenance, claims, [Table("Scorecard", claims)])
     _store(scorecard, options, folder)
@@ -150,18 +155,28 @@ def _write_draws(result: plmc.Result, path: Path) -> None:
             writer.writerows([chain, n, *draw] for n, draw in enumerate(draws.tolist()))
 
 
+def _reading(options: Namespace) -> Options:
+    formula = None if options.formula is None else Formula(options.formula)
+    if formula and options.label not in (None, formula.label):
+        raise ValueError("--formula names the outcome already: leave out --label")
+    given = {name: value for name, value in vars(options).items() if hasattr(Options, name)}
+    # A column of zeros cannot be scaled.
+    given |= {"formula": formula, "drop": options.drop or (), "keep_unused": options.no_scale}
+    return Options(**given)
+
+
 def regression(options: Namespace) -> list[str]:
-    reading = ("positive", "encoding", "delimiter", "decimal", "header")
-    extras = {name: getattr(options, name) for name in reading}
-    data = read_dataset(options.file, options.label, drop=options.drop or (), **extras)
-    folder = _folder(options, _RESULTS / options.file.stem)
+    reading = _reading(options)
+    data = read_dataset(options.file, reading)
+    features = design.build(data, reading.formula, not options.no_scale, not options.no_intercept)
+    folder = _folder(options, _RESULTS / Path(options.file.name.removesuffix(".gz")).stem)
     if options.file.resolve().parent == folder.resolve() and options.file.stem in (
         "posterior",
         "draws",
     ):
         raise ValueError(f"the output would overwrite {options.file}: give another --out")
-    model = (options.link, options.prior_scale, not options.no_scale, not options.no_intercept)
-    report, result, target = posterior.fit(data, *model, options.tolerance, options.seed)
+    model = (options.link, options.prior_scale, options.tolerance, options.seed)
+    report, result, target = posterior.fit(data, features, *model)
     result.save(folder / "draws.npz")
     if options.draws_csv:
         _write_draws(result, folder / "draws.csv")

@@ -1,6 +1,7 @@
 """Tables 1 and 2 of Srinivasan and Nagaraj (arXiv 2506.07614), as data."""
 
 import math
+import re
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -11,6 +12,17 @@ OVERDAMPED, UNDERDAMPED = ("olmc", "orlmc", "oplmc"), ("ulmc", "urlmc", "uplmc")
 SIX = OVERDAMPED + UNDERDAMPED
 RIVALS = ("lm", "baoab", "ubu", "dmrlmc", "quicsort")
 CRITERIA = {"w2": "W2² ≤ ε²/α", "kl": "KL ≤ ε²", "tv": "TV ≤ ε"}
+_NAMES = {
+    **{f"o{rule}": f"overdamped {rule.upper()}" for rule in ("lmc", "rlmc", "plmc")},
+    **{f"u{rule}": f"underdamped {rule.upper()}" for rule in ("lmc", "rlmc", "plmc")},
+    **{name: name.upper() for name in ("baoab", "ubu", "quicsort", "mala")},
+    **{"lm": "Leimkuhler–Matthews", "dmrlmc": "double-midpoint RLMC"},
+}
+
+
+def with_names(text: str) -> str:
+    """The methods as papers name them, in place of the words that select them."""
+    return re.sub(r"\w+", lambda word: _NAMES.get(word[0], word[0]), text)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import json
 import math
 from dataclasses import asdict, dataclass, field, is_dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,10 @@ _FORMAT, _VERSION = "plmc-numba report", 1
 
 # A line of a table, or of the JSON: for showing and storing, never for computing with.
 Row = dict[str, Any]
+
+
+class Detail(str):
+    """A note on method, which the terminal shows only on request. Caveats are plain text."""
 
 
 @dataclass
@@ -60,6 +64,27 @@ class Claim:
     claim: str
     measurement: str
     verdict: str
+
+
+class Finding(NamedTuple):
+    question: str
+    answer: str
+    evidence: str
+    report: str
+    """The name of the one that has the details."""
+
+
+class Topic(NamedTuple):
+    title: str
+    claims: dict[str, list[tuple[str, Claim]]]
+    """For each claim's text, its tests with their reports' names."""
+
+
+class Overview(NamedTuple):
+    findings: list[Finding]
+    headline: str
+    """The name of the report whose figure comes first."""
+    topics: list[Topic]
 
 
 @dataclass

@@ -38,7 +38,10 @@ class _Recursion:
         states, steps = self._advanced(self._start, first), np.array([first])
         for stride in strides:
             later = self._advanced(np.eye(len(self._start)), stride) @ states
-            states, steps = np.concatenate([states, later], axis=2), np.append(steps, steps + stride)
+            states, steps = (
+                np.concatenate([states, later], axis=2),
+                np.append(steps, steps + stride),
+            )
         steps, order = np.unique(steps, return_index=True)
         return steps, states[:, 0, order]
 

@@ -31,7 +31,9 @@ def form_of(matrix: Array) -> np.int64:
 def _depths(form: int, depth: int, column: int, width: int) -> range:
     """The rows of the packed matrix that are not zero in these columns."""
     first = column if form == LOWER else 0
-    return range(np.uint64(first), np.uint64(min(depth, column + width) if form == UPPER else depth))
+    return range(
+        np.uint64(first), np.uint64(min(depth, column + width) if form == UPPER else depth)
+    )
 
 
 @inline

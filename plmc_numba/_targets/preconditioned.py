@@ -144,7 +144,9 @@ class Preconditioned(BaseTarget):
             return gradient_closure(function, (inner.addresses, *maps, scratch), keep=inner)
 
         has_products = self._forward[0].size or self._low_rank[0].size
-        return oracle._replace(bind=bind, min_block=max(oracle.min_block, 16 if has_products else 1))
+        return oracle._replace(
+            bind=bind, min_block=max(oracle.min_block, 16 if has_products else 1)
+        )
 
     def restore(self, draws: Array) -> None:
         """Turn (chain, draw, dim) from z into x in place, rounding each row the same way."""

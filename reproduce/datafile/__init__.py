@@ -1,6 +1,5 @@
-"""Read a binary classification data set from a delimited table or a LIBSVM file."""
+"""Read a binary classification data set from a delimited table, a workbook or a LIBSVM file."""
 
-from reproduce.datafile.dataset import Dataset
-from reproduce.datafile.reader import read_dataset
+from reproduce.datafile.reader import Dataset, Options, read_dataset
 
-__all__ = ["Dataset", "read_dataset"]
+__all__ = ["Dataset", "Options", "read_dataset"]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reproduce.datafile.messages import listing, quoted
-from reproduce.datafile.numerals import Column, is_missing, parse_number
+from reproduce.datafile.numerals import Column, parse_number
 
 POSITIVE_WORDS = frozenset(
     {"yes", "y", "true", "t", "positive", "pos", "+", "present", "success", "pass", "case", "on"}
@@ -31,11 +31,8 @@ def encode_labels(column: Column, positive: str | None, decimal: str, notes: lis
     class_of = {cell: _class_of(cell, decimal) for cell in dict.fromkeys(column.cells)}
     spelling: dict[float | str, str] = {}
     for cell, value in class_of.items():
-        if is_missing(cell) or value in (math.inf, -math.inf):
-            raise ValueError(
-                f"{column.place(column.cells.index(cell))}: the label {quoted(cell)} is missing "
-                "or not finite; fill it in or delete the row"
-            )
+        if value in (math.inf, -math.inf):
+            raise ValueError(f"{column.place(column.cells.index(cell))}: the label is not finite")
         spelling.setdefault(value, cell.strip())
     values = [class_of[cell] for cell in column.cells]
     _require_two_classes(column, values, spelling)

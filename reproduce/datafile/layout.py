@@ -36,7 +36,7 @@ class Profile:
     def is_data(self, row: Row) -> bool:
         cells = [row.cells[index] for index in self.numeric_columns if index < len(row.cells)]
         mostly_numbers = 2 * sum(map(is_number, cells)) > len(self.numeric_columns)
-        return mostly_numbers and self.spans_table(row)
+        return self.spans_table(row) and (mostly_numbers if cells else self.repeats_data(row))
 
     def spans_table(self, row: Row) -> bool:
         return len(row.cells) >= self.width and row.used_width <= self.padded_width
@@ -125,7 +125,7 @@ def _find_header(
             return True
         if any(map(is_number, row.cells)) or all(map(is_missing, row.cells)):
             return False
-        return not profile.numeric_columns or not profile.repeats_data(row)
+        return not profile.repeats_data(row)
 
     above_data = list(takewhile(lambda row: not profile.is_data(row), sample))
     candidates = []

@@ -6,14 +6,11 @@ MAX_COLUMNS = 100_000
 MAX_CELLS = 20_000_000
 
 
+def check(amount: int, limit: int, unit: str) -> None:
+    if amount > limit:
+        raise ValueError(f"the data is over the limit of {limit:,} {unit}; keep less of it")
+
+
 def check_shape(rows: int, columns: int) -> None:
-    if columns > MAX_COLUMNS:
-        raise ValueError(
-            f"the file has {columns:,} columns, over the limit of {MAX_COLUMNS:,}; "
-            "keep fewer features"
-        )
-    if rows * columns > MAX_CELLS:
-        raise ValueError(
-            f"{rows:,} rows of {columns:,} columns are over the limit of {MAX_CELLS:,} cells; "
-            "keep fewer rows or features"
-        )
+    check(columns, MAX_COLUMNS, "columns")
+    check(rows * columns, MAX_CELLS, "cells")

@@ -40,6 +40,16 @@ def is_missing(cell: str) -> bool:
     return cell.strip().casefold() in MISSING_MARKERS
 
 
+def require_filled(*columns: Column) -> None:
+    for column in columns:
+        if gaps := set(filter(is_missing, set(column.cells))):
+            row = next(row for row, cell in enumerate(column.cells) if cell in gaps)
+            raise ValueError(
+                f"{column.place(row)}: {quoted(column.cells[row])} is a missing value; fill it in, "
+                "--drop the column, or give --drop-missing to leave out such rows"
+            )
+
+
 def parse_number(cell: str, decimal: str) -> float | None:
     text = cell.strip()
     if not text.isascii():
@@ -101,12 +111,10 @@ def _parse_cell(column: Column, row: int, decimal: str) -> float:
     value = parse_number(cell, decimal)
     if value is not None and math.isfinite(value):
         return value
-    if is_missing(cell):
-        problem = "is a missing value; fill it in, delete the row or --drop the column"
-    elif value is not None:
+    if value is not None:
         problem = "is not finite; correct it, delete the row or --drop the column"
     elif is_number(cell):
         problem = f"does not use the decimal mark '{decimal}'; correct it or give --decimal"
     else:
-        problem = "is not a number; write it as a plain number or --drop the column"
+        problem = "is not a number; correct it, --drop the column, or put it in C() in a --formula"
     raise ValueError(f"{column.place(row)}: {quoted(cell)} {problem}")

@@ -44,15 +44,10 @@ def split_rows(lines: list[str], delimiter: str | None, notes: list[str]) -> tup
     name = next((name for name, mark in DELIMITER_NAMES.items() if mark == delimiter), None)
     notes.append(f"delimiter: {name or quoted(delimiter)}")
 
-    _check_size(lines, delimiter)
     rows, blank_lines, cell_count = [], [], 0
     for row in _parse(lines, delimiter, start):
         cell_count += len(row.cells)
-        if cell_count > limits.MAX_CELLS:
-            raise ValueError(
-                f"line {row.line} passes the limit of {limits.MAX_CELLS:,} cells; "
-                "keep fewer rows or features"
-            )
+        limits.check(cell_count, limits.MAX_CELLS, "cells")
         if row.used_width:
             rows.append(row)
         else:
@@ -93,12 +88,6 @@ def _named_delimiter(option: str) -> str:
     return delimiter
 
 
-def _check_size(lines: list[str], delimiter: str) -> None:
-    """Refuse an oversized table from its first rows, before the rest is split."""
-    widths = [len(row.cells) for row in leading_sample(_parse(lines, delimiter))]
-    limits.check_shape(sum(1 for line in lines if line.strip()), usual_width(widths))
-
-
 def _parse(lines: list[str], delimiter: str, start: int = 0) -> Iterator[Row]:
     def prepared() -> Iterator[str]:
         # csv's strict mode, which catches a quote left open, allows no padding after a quote.
@@ -108,8 +97,7 @@ def _parse(lines: list[str], delimiter: str, start: int = 0) -> Iterator[Row]:
                 line = " ".join(line.split(None, limits.MAX_COLUMNS))
             elif '" ' in line:
                 line = padding.sub('"', line)
-            if line.count(delimiter) >= limits.MAX_COLUMNS:
-                limits.check_shape(1, line.count(delimiter) + 1)
+            limits.check(line.count(delimiter) + 1, limits.MAX_COLUMNS, "columns")
             yield line + "\n"
 
     reader = csv.reader(prepared(), delimiter=delimiter, skipinitialspace=True, strict=True)
@@ -130,7 +118,7 @@ def _detect_delimiter(lines: list[str]) -> str:
     for delimiter in DELIMITERS.values():
         numbers, words = _count_cells(lines, delimiter)
         # Whitespace explains "1,5 2,5 0" better than commas do.
-        if numbers and not (spaced_numbers > numbers and spaced_words < words):
+        if numbers + words and not (spaced_numbers > numbers and spaced_words < words):
             return delimiter
     if spaced_numbers:
         return WHITESPACE

@@ -8,7 +8,7 @@ from reproduce import fitting
 from reproduce.cases import exact, targets
 from reproduce.fitting import Fit
 from reproduce.measurements import Run
-from reproduce.records import Claim, Panel, Report, Series, Table, guide, stored
+from reproduce.records import Claim, Detail, Panel, Report, Series, Table, guide, stored
 from reproduce.sweep.runner import Sweep
 
 # Far below the stiff direction's sd at the largest κ, or W2 would stop seeing that direction.
@@ -81,7 +81,7 @@ def run(sweep: Sweep) -> Report:
             for (method, variant), some in runs.items()
             for kappa, each in zip(kappas, some, strict=True)
         ],
-        [Table("Exponents of κ", shown, [note])],
+        [Table("Exponents of κ", shown, [Detail(note)])],
         panels,
         claims,
         caption="Fewest gradient calls over both the step and the friction, from exact laws. "

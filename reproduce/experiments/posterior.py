@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import plmc_numba as plmc
+from reproduce.cases.design import Design
 from reproduce.cases.targets import REGRESSIONS, Spec
 from reproduce.datafile import Dataset
-from reproduce.records import Panel, Report, Series, Table
+from reproduce.records import Panel, Report, Row, Series, Table
 
 _MOST_DRAWN = 60
+_MOMENTS = ["mean", "sd", "2.5%", "97.5%"]
 
 
 class Fitted(NamedTuple):
@@ -19,52 +21,48 @@ class Fitted(NamedTuple):
     target: Spec
 
 
-def _design(data: Dataset, scale: bool, intercept: bool) -> tuple[Any, list[str]]:
-    """The design matrix as a data frame, and what was done to it."""
-    import pandas as pd
-
-    X, names = data.X, list(data.names)
-    notes = ["Features are used as given."]
-    if scale:
-        if constant := [name for name, c in zip(names, X.T, strict=True) if c.min() == c.max()]:
-            raise ValueError(
-                f"column {constant[0]!r} is constant, so it cannot be scaled: leave it out with "
-                "--drop, or pass --no-scale"
-            )
-        X = (X - X.mean(axis=0)) / X.std(axis=0)
-        notes = [
-            "Features are centred and divided by their sd (ddof = 0); coefficients are per sd."
-        ]
-    if intercept:
-        X, name = np.column_stack([X, np.ones(len(X))]), "intercept"
-        while name in names:
-            name = f"({name})"
-        names.append(name)
-        notes.append("An intercept is added last.")
-    return pd.DataFrame(X, columns=names), notes
+def _in_own_units(summary: Any, draws: np.ndarray, design: Design) -> list[Row]:
+    """Also for the intercept that centring implies, if the model has none."""
+    slopes = summary[_MOMENTS].to_numpy()[: len(design.scales)] / design.scales[:, None]
+    values = slopes.tolist()
+    if design.intercept or design.centres.any():
+        at_zero = design.own_intercept(draws)
+        values.append([at_zero.mean(), at_zero.std(), *np.quantile(at_zero, [0.025, 0.975])])
+    return [{f"{k} (own units)": v for k, v in zip(_MOMENTS, row, strict=True)} for row in values]
 
 
 def fit(
     data: Dataset,
+    design: Design,
     link: str,
     prior_scale: float,
-    scale: bool,
-    intercept: bool,
     tolerance: float | None,
     seed: int,
 ) -> Fitted:
-    X, notes = _design(data, scale, intercept)
+    X, (y, positive, negative), notes = design.X, data.labels, list(design.notes)
     with warnings.catch_warnings():
         # The report carries them instead.
         warnings.simplefilter("ignore", plmc.AccuracyWarning)
-        target = REGRESSIONS[link](X, data.y, prior_scale)
+        target = REGRESSIONS[link](X, y, prior_scale)
         result = plmc.sample(target, tolerance=tolerance, rng=seed)
     summary = result.summary()
     rows = summary.rename_axis("name").reset_index().to_dict("records")
+    if scaled := bool(design.centres.any() or (design.scales != 1).any()):
+        own = _in_own_units(summary, result.draws, design)
+        rows = [row | more for row, more in zip(rows, own, strict=False)]
+        notes.append(
+            "In own units, a coefficient is per unit of its column, or against the baseline."
+            + " The intercept is that with every feature at zero, which the stated error does not "
+            "cover." * design.intercept
+        )
+        if len(own) > len(rows):
+            mean, sd, *_ = own[-1].values()
+            notes.append(f"There, centring implies an intercept of {mean:.4g}, with sd {sd:.3g}.")
     notes = [
-        f"{len(data.y)} rows. Positive class of {data.label!r}: {data.positive!r} "
-        f"({int(data.y.sum())} rows); negative: {data.negative!r}.",
-        " ".join([*notes, f"The prior is N(0, {prior_scale:g}²) on every coefficient."]),
+        f"{len(y)} rows. Positive class of {data.label!r}: {positive!r} "
+        f"({int(y.sum())} rows); negative: {negative!r}.",
+        *notes,
+        f"The prior is N(0, {prior_scale:g}²) on every coefficient{', as scaled' * scaled}.",
         *data.notes,
         f"By {result.method}: every mean and sd is within {result.error:.2g} posterior sd "
         "(estimated, 95%).",
@@ -82,10 +80,10 @@ def fit(
         else f"The {len(part)} clearest coefficients"
     )
     settings = {
-        **{"link": link, "prior_scale": prior_scale, "seed": seed, "rows": len(data.y)},
-        **{"label": data.label, "positive": data.positive, "negative": data.negative},
-        "centres": data.X.mean(axis=0) if scale else None,
-        "scales": data.X.std(axis=0) if scale else None,
+        **{"link": link, "prior_scale": prior_scale, "seed": seed, "rows": len(y)},
+        **{"label": data.label, "positive": positive, "negative": negative},
+        "centres": design.centres if scaled else None,
+        "scales": design.scales if scaled else None,
     }
     report = Report(
         "posterior",
@@ -99,7 +97,7 @@ def fit(
         "name": "data",
         "link": link,
         "X": X.to_numpy(),
-        "y": data.y,
+        "y": y,
         "prior_scale": prior_scale,
     }
     return Fitted(report, result, spec)

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import re
+import textwrap
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -10,15 +11,17 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 import seaborn as sns
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from reproduce.paper import with_names
 from reproduce.records import Panel, Series
-from reproduce.render.text import printable
+from reproduce.render.cells import printable
 
-_WIDTH_INCHES = 5.5
+_WIDTH_INCHES, _LEGEND_LETTERS = 5.5, 92
 _PALETTE = sns.color_palette("colorblind")
 _STYLES = {
     "olmc": (_PALETTE[9], "o"),
@@ -34,8 +37,10 @@ _STYLES = {
     "quicsort": ("#117733", "v"),
     "mala": ("#332288", "d"),
 }
-# These often tie with another method, so their markers are open and larger, to show around it.
+# Methods often tie. These get a broad pale line and large open markers, to show around another's.
 _OPEN = ("olmc", "urlmc", "lm")
+# And these get gaps, through which another's line shows.
+_DASHES = {"uplmc": (4, 1.5), "dmrlmc": (1, 1), "quicsort": (5, 1, 1, 1), "ubu": (2.5, 1)}
 _OTHER_STYLES = (
     ("0.1", "o"),
     ("#882255", "s"),
@@ -57,6 +62,10 @@ _SETTINGS = {
 
 def _as_text(label: str) -> str:
     return printable(label).replace("$", r"\$")
+
+
+def _title(panel: Panel) -> str:
+    return textwrap.fill(with_names(panel.title), 44)
 
 
 def _draw_guide(axes: Any, series: Series) -> None:
@@ -81,10 +90,12 @@ def _draw_series(axes: Any, series: Series, colour: Any, marker: str) -> Line2D:
     if series.kind == "secondary":
         style["linestyle"] = "--"
     elif series.method in _OPEN:
-        style |= {"marker": marker, "markersize": 6, "markerfacecolor": "none"}
-        style |= {"markeredgewidth": 0.9, "markeredgecolor": colour}
+        style |= {"marker": marker, "markerfacecolor": "none"}
+        style |= {"markeredgewidth": 0.9, "markeredgecolor": colour, "markersize": 6.5}
+        style |= {"color": (*to_rgb(colour), 0.5), "linewidth": 3, "zorder": 1.5}
     else:
         style |= {"marker": marker, "markeredgewidth": 0}
+        style |= {"linestyle": (0, _DASHES[series.method])} if series.method in _DASHES else {}
     if solid.any():
         sns.lineplot(x=x[solid], y=y[solid], ax=axes, estimator=None, sort=False, **style)
     if series.low is not None and series.high is not None:
@@ -136,12 +147,15 @@ def _draw_map(axes: Any, panel: Panel) -> None:
                 if ratio < 10
                 else f"{float(f'{ratio:.2g}'):,.0f}"
             )
-            text = f"{series.label}\n{'' if exact else '≤'}{number}×"
-            axes.text(*place, text, ha="center", va="center", fontsize=7)
+            name = with_names(series.label).replace("–", "–\n").replace("damped ", "d.\n")
+            text = (
+                f"{name.replace('-midpoint ', '-mid.' + chr(10))}\n{'' if exact else '≤'}{number}×"
+            )
+            axes.text(*place, text, ha="center", va="center", fontsize=6, linespacing=1.05)
     axes.set_xticks(range(len(columns)), map(_power, columns))
     axes.set_yticks(range(len(rows)), map(_power, rows))
     axes.set(xlim=(-0.5, len(columns) - 0.5), ylim=(-0.5, len(rows) - 0.5), frame_on=False)
-    axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label)
+    axes.set(title=_title(panel), xlabel=panel.x_label, ylabel=panel.y_label)
     axes.grid(False)
 
 
@@ -168,7 +182,7 @@ def _draw_panel(axes: Any, panel: Panel, legend: dict[str, Line2D], others: list
     }
     if panel.categories is not None:
         del scales["yscale"]
-    axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label, **scales)
+    axes.set(title=_title(panel), xlabel=panel.x_label, ylabel=panel.y_label, **scales)
     axes.margins(y=0.09)
     for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
         if axis.get_scale() == "log" and high < 300 * low:
@@ -184,8 +198,8 @@ def drawn(panels: list[Panel]) -> Iterator[Figure]:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         columns = min(2, len(panels))
         rows = math.ceil(len(panels) / columns)
-        names = panels[0].categories
-        height = 0.9 + 0.17 * len(names) if names else 0.5 + (2.3 if columns == 2 else 3) * rows
+        listed = panels[0].categories
+        height = 0.9 + 0.17 * len(listed) if listed else 0.7 + (2.3 if columns == 2 else 3) * rows
         figure = Figure((_WIDTH_INCHES, height), layout="constrained")
         legend: dict[str, Line2D] = {}
         others: list[str] = []
@@ -194,10 +208,11 @@ def drawn(panels: list[Panel]) -> Iterator[Figure]:
         if legend:
             order = [*(name for name in _STYLES if name in legend), *legend]
             labels = list(dict.fromkeys(order))
-            most = max(2, 66 // (6 + max(map(len, labels)) // 2 + 2))
+            names = [_as_text(with_names(label)) for label in labels]
+            most = max(1, _LEGEND_LETTERS // (max(map(len, names)) + 7))
             figure.legend(
                 [legend[label] for label in labels],
-                [_as_text(label) for label in labels],
+                names,
                 loc="outside lower center",
                 ncols=math.ceil(len(labels) / math.ceil(len(labels) / most)),
                 frameon=False,

@@ -1,23 +1,44 @@
 """The self-contained HTML report."""
 
 import base64
+import re
 from pathlib import Path
 
 import jinja2
+from markupsafe import Markup, escape
 
-from reproduce.records import Report
-from reproduce.render import text
+from reproduce import paper
+from reproduce.records import Overview, Report
+from reproduce.render.cells import arranged
 
 
-def html(reports: list[Report], folder: Path, provenance: dict[str, str] | None = None) -> str:
-    """Each report's figure must already be in `folder`. With `provenance` comes the scorecard."""
+def _typeset(text: str, literal: bool = False) -> Markup:
+    if literal:
+        return escape(text)
+    safe = str(escape(paper.with_names(text)))
+    raised = re.sub(r"\^\(([^)]*)\)", r"<sup>\1</sup>", safe)
+    return Markup(re.sub(r"\bW2", "W<sub>2</sub>", raised).replace(" ± ", "&nbsp;±&nbsp;"))
+
+
+def html(
+    reports: list[Report],
+    folder: Path,
+    overview: Overview | None = None,
+    provenance: dict[str, str] | None = None,
+) -> str:
+    """Each report's figure must already be in `folder`."""
     pictures = {
         report.name: base64.b64encode((folder / f"{report.name}.png").read_bytes()).decode()
         for report in reports
         if report.panels
     }
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["typeset"] = _typeset
     source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-    template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    return template.render(
-        reports=reports, pictures=pictures, provenance=provenance, grid=text.grid
+    return environment.from_string(source).render(
+        reports=reports,
+        pictures=pictures,
+        overview=overview,
+        provenance=provenance,
+        arranged=arranged,
     )

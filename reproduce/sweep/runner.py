@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from copy import deepcopy
 from itertools import count
 from typing import Any, TypeVar, get_type_hints
@@ -11,6 +12,7 @@ from tqdm import tqdm
 from reproduce.measurements import restored
 from reproduce.sweep.cache import Cache
 from reproduce.sweep.cluster import Cluster
+from reproduce.sweep.compiling import in_the_background
 from reproduce.sweep.identity import Case, one_blas_thread
 
 Key = TypeVar("Key")
@@ -57,6 +59,10 @@ class Sweep:
         self.seed, self.quick = seed, quick
         self._cache, self._cluster = cache, cluster
         self._known: dict[str, Any] = {}
+
+    def compiling(self, methods: Iterable[str]) -> AbstractContextManager[None]:
+        """For a block that will run these samplers, after some work on one core."""
+        return nullcontext() if self._cluster or self.quick else in_the_background(methods)
 
     def map(
         self,

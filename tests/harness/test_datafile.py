@@ -1,12 +1,18 @@
+import gzip
+import io
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 from sklearn.datasets import dump_svmlight_file, load_svmlight_file
 
-from reproduce.datafile import limits, read_dataset
+from reproduce import datafile
+from reproduce.cases import design
+from reproduce.cases.formula import Formula
+from reproduce.datafile import limits
 
 HEADER = "größe,dose,sick\n"
 BODY = "1.5,-2,1\n0.25,3,0\n4,1200.5,1\n-7,0,0\n"
@@ -14,7 +20,33 @@ CLEAN = HEADER + BODY
 X = [[1.5, -2], [0.25, 3], [4, 1200.5], [-7, 0]]
 Y = [1, 0, 1, 0]
 SPARSE = "+1 1:1.5 2:-2\n-1 1:0.25 2:3\n+1 1:4 2:1200.5\n-1 1:-7\n"
+STUDY = """rownames,dose,site,smoker,stage,body.mass,y
+7,1,north,No,2,60,1
+9,2,east,yes,3,70,0
+12,4,south west,YES,1,80,1
+13,8,north,no,3,90,0
+20,1,east,no,1,65,1
+"""
+DOSE, MASS = np.array([1, 2, 4, 8, 1]), np.array([60, 70, 80, 90, 65])
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+def read_dataset(path, label=None, formula=None, **options):
+    """With the design matrix, unscaled and without an intercept."""
+    formula = formula and Formula(formula)
+    data = datafile.read_dataset(path, datafile.Options(label, formula, **options))
+    made = design.build(data, formula, False, False)
+    found = {"names": tuple(made.X), "X": made.X.to_numpy(), "notes": data.notes + made.notes}
+    return SimpleNamespace(label=data.label, **found, **data.labels._asdict())
+
+
+def workbook(*sheets):
+    file = io.BytesIO()
+    with pd.ExcelWriter(file) as writer:
+        for n, sheet in enumerate(sheets):
+            frame = pd.read_csv(io.StringIO(sheet))
+            frame.to_excel(writer, sheet_name=f"part {n}", index=False, startrow=1, startcol=1)
+    return file.getvalue()
 
 
 @pytest.fixture
@@ -40,6 +72,9 @@ def with_labels(first, second):
 
 SAVED_FORMS = {
     "clean": CLEAN,
+    "gzip": gzip.compress(CLEAN.encode("utf-16")),
+    "xlsx": workbook(CLEAN),
+    "gzipped xlsx": gzip.compress(workbook(CLEAN, "other\n1")),
     **{
         encoding: CLEAN.encode(encoding)
         for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
@@ -206,13 +241,27 @@ def test_bad_first_row_is_reported(read, header, first_row):
         (CLEAN, {"delimiter": "::"}, "--delimiter"),
         (CLEAN, {"decimal": ";"}, "--decimal"),
         (("рост,доза,y\n" + BODY).encode("cp1251"), {}, "line 1.*--encoding"),
+        (CLEAN + "1,,0\n", {}, "--drop-missing"),
+        (CLEAN + "1,none,0\n", {"drop_missing": True}, "line 6, column 2.*not a number"),
+        ("a,y\nnone,0\nnone,1\nnone,0\n2.5,1\n", {}, "line 2, column 1.*not a number"),
+        ("a,b,y\n$1.5,1,0\n$2,2,1\n$7,1,1\n", {}, "line 2, column 1.*no category"),
+        ("a,y\n" + "".join(f"{n % 20} kg,{n % 2}\n" for n in range(99)), {}, "no category"),
+        (workbook(CLEAN + "1,x,0\n"), {}, "line 7, column 3"),
+        (workbook(CLEAN), {"sheet": "other"}, "--sheet must be one of 'part 0'"),
+        (gzip.compress(CLEAN.encode())[:-9], {}, "cannot read.*ended"),
+        (STUDY, {"formula": "dose + site"}, "must have the form"),
+        (STUDY, {"formula": "z ~ dose"}, "outcome 'z' is not a column"),
+        (STUDY, {"formula": "y ~ dos"}, "`dos` is not present"),
+        (STUDY, {"formula": "y ~ dose +"}, "--formula"),
+        (STUDY, {"formula": "y ~ dose + (1 | site)"}, "--formula"),
+        (STUDY, {"formula": "y ~ log(dose - 2)"}, "line 2.*not finite"),
         ("", {}, "empty"),
         (HEADER, {}, "fewer than two rows"),
         ("1\n0\n1\n", {}, "only one column"),
         (b"PK\x03\x04\x14\x00", {}, "xlsx"),
         (bytes(range(256)), {}, "binary"),
-        (SPARSE + "\n1 1:abc\n", {}, "line 6, feature 1"),
-        (SPARSE + "1 2:nan\n", {}, "line 5, feature 2"),
+        (SPARSE + "\n1 1:abc\n", {}, "line 6: '1:abc'"),
+        (SPARSE + "1 2:nan\n", {}, "line 5: '2:nan'.*--drop-missing"),
         (SPARSE + "1 2:1 1:1\n", {}, "line 5.*rising order"),
         (SPARSE + "1:1 2:1\n", {}, "line 5 has no label"),
         (SPARSE + "3 1:1\n", {}, "line 5.*third class"),
@@ -225,6 +274,99 @@ def test_failures_name_their_cause_on_one_line(read, content, options, message):
     with pytest.raises(ValueError, match=message) as failure:
         read(content, **options)
     assert str(failure.value).isprintable()
+
+
+def test_text_is_coded_against_a_named_baseline(read):
+    dataset = read(STUDY, drop=["stage", "body.mass"])
+    assert dataset.names == ("dose", "site[north]", "site[south west]", "smoker[yes]")
+    assert dataset.X.T[1:].tolist() == [[1, 0, 0, 1, 0], [0, 0, 1, 0, 0], [0, 1, 1, 0, 0]]
+    notes = " ".join(dataset.notes)
+    assert "baseline 'east'" in notes and "baseline 'no'" in notes and "--keep-index" in notes
+
+
+@pytest.mark.parametrize("header", ["class,age,y\n", ""])
+def test_a_table_without_numbers(read, header):
+    dataset = read(header + "1st,20 to 30,no\nCrew,child,yes\n1st,child,no\nCrew,20 to 30,yes\n")
+    assert dataset.X.tolist() == [[0, 0], [1, 1], [0, 1], [1, 0]]
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        (
+            "y ~ log(dose) + log(body.mass)",
+            {"log(dose)": np.log(DOSE), "log(`body.mass`)": np.log(MASS)},
+        ),
+        ("y ~ C(stage)", {"C(stage)[2]": [1, 0, 0, 0, 0], "C(stage)[3]": [0, 1, 0, 1, 0]}),
+        ("y ~ . - site - smoker - stage", {"dose": DOSE, "body.mass": MASS}),
+        ("y ~ 0 + smoker", {"smoker[no]": [1, 0, 0, 1, 1], "smoker[yes]": [0, 1, 1, 0, 0]}),
+        (
+            "y ~ dose:body.mass + rownames",
+            {"rownames": [7, 9, 12, 13, 20], "dose:body.mass": DOSE * MASS},
+        ),
+    ],
+)
+def test_formulas(read, formula, expected):
+    dataset = read(STUDY, None, formula=formula)
+    assert dataset.names == tuple(expected) and dataset.y.tolist() == [1, 0, 1, 0, 1]
+    np.testing.assert_allclose(dataset.X.T, list(expected.values()))
+
+
+def test_a_formula_reads_only_its_columns_and_may_code_mixed_ones(read):
+    mixed = STUDY.replace(",3,", ",3+,").replace("60", "")
+    dataset = read(mixed, None, formula="y ~ C(stage, contr.treatment('3+'))")
+    assert dataset.X.T.tolist() == [[0, 0, 1, 0, 1], [1, 0, 0, 0, 0]]
+    assert any("baseline '3+'" in note for note in dataset.notes)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "is_index"),
+    [
+        ("rownames", [85, 86, 90, 3, 4, 7], True),
+        ("X", [1, 2, 3, 4, 5, 6], True),
+        ("case", [5, 0, 1, 2, 3, 4], True),
+        ("model", ["Mazda RX4", "Fiat 128", "Volvo", "Merc 230", "Lotus", "Audi"], True),
+        ("year", [1990, 1991, 1992, 1993, 1994, 1995], False),
+        ("age", [1, 2, 3, 4, 5, 7], False),
+        ("id", [1, 1, 2, 2, 3, 3], False),
+    ],
+)
+def test_a_leading_index(read, heading, cells, is_index):
+    content = pd.DataFrame({heading: cells, "a": [2, 7, 1, 8, 2, 8], "y": [0, 1] * 3}).to_csv(
+        index=False
+    )
+    assert read(content).names == ((heading,) * (not is_index) + ("a",))
+    assert read(content, keep_index=True).names[0].startswith(heading)
+    assert read(content, drop=["first"]).names == ("a",)
+
+
+def test_incomplete_rows_are_dropped_and_counted(read):
+    dataset = read(CLEAN + "1,,0\n2,3,NA\n?,1,1\n", drop_missing=True)
+    assert_values(dataset)
+    assert "dropped 3 of 7 rows for a missing value: lines 6, 7, 8" in dataset.notes
+    assert_values(read(SPARSE + "+1 1:nan\n? 1:2\n", drop_missing=True), ("x1", "x2"))
+    assert len(read(CLEAN + "1,,0\n", drop_missing=True, drop=["dose"]).y) == 5
+
+
+def test_libsvm_indices_may_start_at_zero_and_leave_gaps(read):
+    dataset = read(SPARSE.replace(" 1:", " 0:").replace(" 2:", " 3:"))
+    assert_values(dataset, ("x1", "x4"))
+    assert {
+        "format: LIBSVM, from index 0; so x1 is index 0",
+        "indices that never occur: 1, 2",
+    } < set(dataset.notes)
+
+
+def test_another_sheet(read):
+    assert_values(read(workbook("other\n1", CLEAN), sheet="part 1"))
+
+
+@pytest.mark.parametrize("pack", [lambda text: gzip.compress(text.encode()), workbook])
+def test_limits_hold_after_unpacking(read, monkeypatch, pack):
+    content = pack(HEADER + BODY * 1000)
+    monkeypatch.setattr(limits, "MAX_BYTES", 2 * len(content))
+    with pytest.raises(ValueError, match="once unpacked"):
+        read(content)
 
 
 def test_paths_that_are_not_files(tmp_path):

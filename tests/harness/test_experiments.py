@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -28,7 +29,14 @@ def test_all_quick(tmp_path):
         page.count("data:image/png") == len(everything.WITH_FIGURES)
         and "http" not in page.split("base64")[0]
     )
-    assert page.index("Scorecard") < page.index("Table 1") < page.index("numba</td>")
+    assert (
+        page.index("Findings")
+        < page.index("<img")
+        < page.index("Scorecard")
+        < page.index('id="table1"')
+    )
+    assert page.count("<li>") == 7 and page.count('class="verdict"') == len(claims)
+    assert "ε<sup>−2/3</sup>" in page and not re.search(r"±(&nbsp;| )0(\.0*)?(?![.\d])", page)
     verdicts = {claim["claim"]: claim["verdict"] for claim in claims}
     assert verdicts["oplmc needs fewer calls than orlmc on a Gaussian"] == "loses"
 

@@ -1,7 +1,9 @@
 import csv
 
 import numpy as np
+import pandas as pd
 import pytest
+from sklearn.linear_model import LogisticRegression
 
 import plmc_numba as plmc
 
@@ -54,13 +56,29 @@ def test_it_says_what_it_did_and_writes_the_draws(cli, data_file, tmp_path):
     assert (folder / "posterior.png").exists()
 
 
+@pytest.mark.parametrize("model", [("--label", "y"), ("--formula", "y ~ 0 + group + dose")])
+def test_coefficients_in_the_datas_own_units(report, tmp_path, model):
+    """With this much data the posterior is close to the maximum of the likelihood."""
+    rng = np.random.default_rng(0)
+    dose, treated = rng.normal(500, 100, 1500), rng.random(1500) < 0.3
+    y = dose / 100 - 5 + treated + rng.logistic(size=1500) > 0
+    columns = {"group": np.where(treated, "b", "a"), "dose": dose, "y": y}
+    pd.DataFrame(columns).to_csv(tmp_path / "a.csv.gz")
+    best = LogisticRegression(C=1e12, solver="newton-cholesky").fit(np.c_[treated, dose], y)
+    (effect, slope), (level,) = best.coef_[0], best.intercept_
+    expected = [effect, slope, level] if "--label" in model else [level, level + effect, slope]
+    rows = report("posterior", "a.csv.gz", *model, "--prior-scale", 100)["rows"]
+    for row, value in zip(rows, expected, strict=True):
+        assert abs(row["mean (own units)"] - value) < 0.2 * row["sd (own units)"] < 0.1 * abs(value)
+
+
 @pytest.mark.parametrize(
     ("style", "expected"),
     [
         ("terminal", r"x^(2)\x1b[31m"),
         ("csv", "'=1+1"),
         ("markdown", r"\<b\>\$\\bad{\$\_\&\|"),
-        ("latex", r"$<$b$>$\$\textbackslash{}bad\{\$\_\&$|$"),
+        ("latex", r"$<$b$>$\symbol{36}$\backslash$bad$\{$\symbol{36}\_\&$|$"),
     ],
 )
 def test_names_stay_text(cli, data_file, style, expected):

@@ -41,7 +41,11 @@ def python(code, *arguments, **environment):
             (numba.uint64[:, ::1], numba.int64[::1], numba.float64[::1], MATRIX),
             "sqrt",
         ),
-        (product.multiply, (MATRIX, numba.float64[:, :, ::1], MATRIX, numba.int64), r"(fmadd\d+|mul)"),
+        (
+            product.multiply,
+            (MATRIX, numba.float64[:, :, ::1], MATRIX, numba.int64),
+            r"(fmadd\d+|mul)",
+        ),
         (lmc.step, (BLOCK,), "add"),
     ],
     ids=["normals", "product", "step"],

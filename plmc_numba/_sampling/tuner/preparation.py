@@ -75,7 +75,7 @@ def prepare(
         shape = step.measure(gradient, cloud, int(_CURVATURE_SHARE * budget.limit), rng)
         if isinstance(kind, str) and cloud.by.factor.ndim == 2:
             # A rotation of z makes the factor triangular, which halves the cost of its products.
-            triangle = np.linalg.qr(cloud.by.factor.T, mode="r").T
+            triangle = np.linalg.qr(cloud.by.factor.T).R.T
             cloud = cloud.seen_by(cloud.by._replace(factor=triangle))
             space = Preconditioned(target, cloud.by)
     return Prepared(space, cloud.z[: request.n_chains, -1], shape, warm.memory, warm.cloud.by)

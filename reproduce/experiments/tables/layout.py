@@ -6,11 +6,15 @@ from typing import Any
 from reproduce import fitting, paper
 from reproduce.experiments.tables.rows import TableRow
 from reproduce.measurements import KernelCheck, Metric
-from reproduce.records import Claim, Report, Row, Table, stored
+from reproduce.records import Claim, Detail, Report, Row, Table, stored
 
 _TITLES = {"table1": "Table 1: overdamped dynamics", "table2": "Table 2: underdamped dynamics"}
+_KEY = (
+    "The calls grow as (1/ε) to the power of the exponent. SLC is strongly log-concave, and LSI is "
+    "a log-Sobolev inequality."
+)
 _WORST_CASE = (
-    "SLC is strongly log-concave. The bounds are worst cases over a class of targets, up to "
+    "The bounds are worst cases over a class of targets, up to "
     "constants and logarithms: a method can beat its bound on one target without the bound being "
     "loose. The command `worst` searches for the worst case."
 )
@@ -64,6 +68,7 @@ def _shown(row: TableRow, epsilons: Sequence[float]) -> Row:
         **({"ε resolved from": span[0], "to": span[1]} if span else {}),
         **fitting.columns("exponent", row.exponent),
         "verdict": row.verdict,
+        "paper's exponent": str(row.bound.exponent()),
     }
 
 
@@ -92,12 +97,12 @@ def report(
     elif target == "mixture":
         notes = [*notes, "The mixture is not log-concave, so only the LSI rows apply."]
     shown = [_shown(row, settings["epsilons"]) for row in rows]
-    notes = [_WORST_CASE, _RULE, *notes, _EXTRA_NOTES[name]]
+    notes = [_KEY, Detail(_WORST_CASE), Detail(_RULE), *notes, Detail(_EXTRA_NOTES[name])]
     tables = [Table(f"Gradient calls on {where}", shown, notes)]
 
     checks = dict.fromkeys((row.metric, check) for row in rows for check in row.checks)
     if checks or unchecked:
-        notes = [_CHECK_NOTES[target == "gaussian"]]
+        notes = [Detail(_CHECK_NOTES[target == "gaussian"])]
         if unchecked:
             notes.append(
                 f"Not checked: {unchecked} runs, which would take too long. Add a coarser ε."

@@ -11,6 +11,7 @@ from reproduce.experiments import coupled_ladder, exact_ladder
 from reproduce.fitting import Fit
 from reproduce.measurements import Errors, KernelCheck, Metric, Run
 from reproduce.paper import Bound
+from reproduce.records import Detail
 from reproduce.sweep.runner import Sweep
 
 
@@ -73,7 +74,7 @@ def by_exact_laws(
         for run in ladder.runs
         if run.limited_by != "bias"
     ]
-    notes = [note]
+    notes: list[str] = [Detail(note)]
     if capped:
         notes.append(
             "Upper bounds, since stability or the range of the exact laws caps the step: "

@@ -1,0 +1,78 @@
+"""What the report says first: a few findings, and all the claims by topic."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from reproduce.records import Claim, Finding, Overview, Report, Topic
+
+# A claim belongs to the first topic whose pattern occurs in "its report's name: its text".
+_TOPICS = {
+    "The bounds of Table 1, overdamped": "^table1",
+    "The bounds of Table 2, underdamped": "^table2",
+    "W2 falls faster than the strong error can": "^strong",
+    "Are the rates tight?": "tight|keeps ε",
+    "The growth with dimension and condition number": "^scaling|^friction",
+    "The theorems, corollaries and lemmas": "^batch-size|^schedules|^lemmas",
+    "PLMC against RLMC": "[ou]plmc.*[ou]rlmc|[ou]rlmc.*[ou]plmc",
+    "The midpoint methods against other integrators": "",
+}
+_QUESTIONS = {
+    "Is the headline rate, ε^(−1/3) gradient calls, tight?": "The underdamped ε^(−1/3) is tight",
+    "Is the overdamped ε^(−2/3) tight?": "The overdamped ε^(−2/3) is tight",
+    "Does RLMC have the headline rate too?": "urlmc keeps ε^(−1/3)",
+    "Does randomising pay on rough targets?": "quicsort loses its",
+    "Is PLMC ever the cheapest method?": "PLMC is the cheapest method somewhere",
+}
+_ANSWERS = {
+    "tight": "Yes",
+    "holds": "Yes",
+    "not tight here": "Not here",
+    "loses": "No",
+    "fails": "No",
+}
+
+
+def _tally(claims: Sequence[Claim]) -> str:
+    counts = Counter(claim.verdict for claim in claims)
+    return ", ".join(f"{count} × {verdict}" for verdict, count in counts.most_common())
+
+
+def _findings(reports: dict[str, Report]) -> list[Finding]:
+    bounds = [c for name, each in reports.items() if name.startswith("table") for c in each.claims]
+    verdicts = {claim.verdict for claim in bounds}
+    answer = "Yes" if verdicts <= {"beats", "attains"} else "Unresolved"
+    rivalry = reports["rates"].claims
+    wins = sum(claim.verdict == "holds" for claim in rivalry)
+    findings = [
+        Finding(
+            "Do the paper's bounds on the cost hold?",
+            "No" if "violates" in verdicts else answer,
+            f"{len(bounds)} rows of its tables were measured on three targets: {_tally(bounds)}",
+            "table2",
+        ),
+        Finding(
+            "Does PLMC need fewer calls than RLMC?",
+            f"In {wins} of {len(rivalry)} comparisons",
+            f"with both dynamics on a Gaussian and on log-cosh: {_tally(rivalry)}",
+            "rates",
+        ),
+    ]
+    return findings + [
+        Finding(question, _ANSWERS.get(c.verdict, c.verdict.capitalize()), c.measurement, name)
+        for question, start in _QUESTIONS.items()
+        for name, report in reports.items()
+        for c in report.claims
+        if c.claim.startswith(start)
+    ]
+
+
+def of(reports: Sequence[Report]) -> Overview:
+    topics = {title: Topic(title, {}) for title in _TOPICS}
+    for report in reports:
+        for claim in report.claims:
+            text = f"{report.name}: {claim.claim}"
+            title = next(title for title, pattern in _TOPICS.items() if re.search(pattern, text))
+            topics[title].claims.setdefault(claim.claim, []).append((report.name, claim))
+    findings = _findings({report.name: report for report in reports})
+    return Overview(findings, "rates", [topic for topic in topics.values() if topic.claims])
