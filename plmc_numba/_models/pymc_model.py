@@ -1,11 +1,13 @@
 """`from_pymc`: a PyMC model as a target, whose gradient runs compiled on all cores."""
 
 import contextlib
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numba import NumbaPerformanceWarning
 
 from plmc_numba._engine.blas import one_blas_thread
 from plmc_numba._engine.run import Oracle
@@ -51,7 +53,9 @@ class _RowFunction:
     def bind(self) -> Closure:
         """For one thread, with the data as it is now."""
         data = tuple(each.get_value(borrow=True) for each in self.data)
-        return gradient_closure(self._loop, (data, np.zeros(self._dim)), packer=pack_uncached)
+        # Numba's advice is about code that PyTensor wrote.
+        with warnings.catch_warnings(action="ignore", category=NumbaPerformanceWarning):
+            return gradient_closure(self._loop, (data, np.zeros(self._dim)), packer=pack_uncached)
 
     def on_rows(self, points: Array, width: int, threads: int) -> Array:
         parts = np.array_split(points, max(1, min(threads, len(points) // _ROWS_PER_THREAD)))
@@ -146,4 +150,7 @@ def from_pymc(model: Any = None) -> BaseTarget:
         raise ImportError("from_pymc needs PyMC: install this package's pymc extra") from None
     model = pm.modelcontext(None) if model is None else model
     check_model(model)
-    return _PyMCTarget(model)
+    with warnings.catch_warnings():
+        # That is for PyTensor's C code, and Numba has its own BLAS.
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
+        return _PyMCTarget(model)
