@@ -34,10 +34,12 @@ def python(code, **environment):
     [{"PYTHONIOENCODING": "cp1252"}, {"NUMBA_NUM_THREADS": ""}, {"NUMBA_DISABLE_JIT": "1"}],
     ids=lambda setting: next(iter(setting)),
 )
+@pytest.mark.long
 def test_a_setting_changes_nothing(setting):
     assert python(PROGRAM, **setting) == python(PROGRAM)
 
 
+@pytest.mark.long
 def test_without_jit_a_users_gradient_runs_in_python_and_the_kernels_still_compile(tmp_path):
     code = """
 import warnings, plmc_numba as plmc

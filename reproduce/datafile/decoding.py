@@ -56,7 +56,12 @@ def _detect_encoding(content: bytes, notes: list[str]) -> str:
             return encoding
     if b"\x00" in content:
         return "latin-1"  # Decodes anything, and leaves the refusal to the check for binary data.
-    if NOT_WESTERN.search(content) or content.decode(errors="ignore").encode() == content:
+    # Accents in UTF-8 show that a stray byte beside them is damage.
+    if (
+        content.isascii()
+        or NOT_WESTERN.search(content)
+        or not content.decode(errors="ignore").isascii()
+    ):
         return "utf-8"
     notes.append("the file is not UTF-8; give --encoding if names or classes look wrong")
     return "cp1252"

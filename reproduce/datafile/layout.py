@@ -1,16 +1,17 @@
 """Tell a table's title lines, header and data apart."""
 
 import re
-from dataclasses import dataclass
 from itertools import takewhile
+from typing import NamedTuple
 
 from reproduce.datafile.messages import quoted
 from reproduce.datafile.numerals import is_missing, is_number
 from reproduce.datafile.rows import WHITESPACE, Row, leading_sample, usual_width
 
+WHOLE_NUMBER = re.compile(r"\s*([0-9]+)([.,]0)?\s*")
 
-@dataclass(frozen=True)
-class Layout:
+
+class Layout(NamedTuple):
     """`headings` has one entry a column, empty where the file gives no name."""
 
     headings: list[str]
@@ -93,7 +94,7 @@ def find_layout(
 
 def is_row_index(cells: list[str]) -> bool:
     """Row numbers and row names are whole numbers or text, unlike most measurements."""
-    return all(cell.strip().isdecimal() for cell in cells) or not any(map(is_number, cells))
+    return all(map(WHOLE_NUMBER.fullmatch, cells)) or not any(map(is_number, cells))
 
 
 def _filled(row: Row) -> int:

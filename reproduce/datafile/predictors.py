@@ -1,6 +1,7 @@
 """Decide whether a column holds numbers or categories."""
 
 import re
+import unicodedata
 from typing import Any
 
 from reproduce.datafile.labels import NEGATIVE_WORDS, POSITIVE_WORDS
@@ -22,7 +23,7 @@ def read_predictor(column: Column, decimal: str, as_category: bool, notes: list[
     if numbers == distinct or (not as_category and (stray_words or len(numbers) > FEW_LEVELS)):
         return parse_column(column, decimal)
 
-    cells = [" ".join(cell.split()) for cell in column.cells]
+    cells = [unicodedata.normalize("NFC", " ".join(cell.split())) for cell in column.cells]
     levels = sorted(set(cells), key=lambda level: (level.casefold(), level))
     words = {level.casefold() for level in levels}
     if len(words) == 2 and words & POSITIVE_WORDS and words & NEGATIVE_WORDS:

@@ -1,8 +1,7 @@
 """From a path to the predictors and the label that the options select."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ from reproduce.datafile.decoding import decode_lines
 from reproduce.datafile.labels import Labels, encode_labels
 from reproduce.datafile.layout import find_layout, is_row_index
 from reproduce.datafile.messages import line_listing, quoted
-from reproduce.datafile.numerals import Column, detect_decimal, is_missing, require_filled
+from reproduce.datafile.numerals import detect_decimal, is_missing, require_filled
 from reproduce.datafile.predictors import read_predictor
 from reproduce.datafile.rows import Row, split_rows
 from reproduce.datafile.selection import describe_columns, find_column, keep_features
@@ -47,24 +46,23 @@ class Dataset(NamedTuple):
     """What was detected, assumed or skipped on the way."""
 
 
-def _complete(lines: Sequence[int], gaps: list[bool], notes: list[str]) -> list[bool]:
-    if all(gaps):
+def _complete(rows: list[Row], has_gap: Callable[[Row], bool], notes: list[str]) -> list[Row]:
+    gaps = [row.line for row in rows if has_gap(row)]
+    if len(gaps) == len(rows):
         raise ValueError("every row has a missing value; --drop the emptiest columns")
-    where = f": {line_listing([*compress(lines, gaps)])}" if any(gaps) else ""
-    notes.append(f"dropped {sum(gaps):,} of {len(gaps):,} rows for a missing value{where}")
-    return [not gap for gap in gaps]
+    where = f": {line_listing(gaps)}" if gaps else ""
+    notes.append(f"dropped {len(gaps):,} of {len(rows):,} rows for a missing value{where}")
+    return [row for row in rows if not has_gap(row)]
 
 
 def _from_libsvm(rows: list[Row], options: Options, notes: list[str]) -> Dataset:
     if options.label is not None:
         notes.append("--label is not used: each LIBSVM line starts with its label")
-    if options.drop_missing:
-        gaps = [*map(libsvm.is_incomplete, rows)]
-        rows = [*compress(rows, _complete([row.line for row in rows], gaps, notes))]
+    rows = _complete(rows, libsvm.is_incomplete, notes) if options.drop_missing else rows
     column, X, unused = libsvm.read_libsvm(rows, notes)
     require_filled(column)
     names = {index: f"x{index + 1}" for index in range(X.shape[1])}
-    kept = set(keep_features(names, None, options.drop, notes))
+    kept = {*keep_features(names, None, options.drop, notes)}
     kept -= set(() if options.keep_unused else unused)
     labels = encode_labels(column, options.positive, ".", notes)
     return Dataset({names[n]: X[:, n] for n in sorted(kept)}, "label", labels, column.lines, notes)
@@ -83,33 +81,29 @@ def _from_table(rows: list[Row], delimiter: str, options: Options, notes: list[s
         raise ValueError(f"give --label with the class column: {describe_columns(headings)}")
     outcome = find_column("the formula's outcome" if formula else "--label", label, headings)
     names = table.name_columns(headings, outcome)
-    kept, first = keep_features(names, outcome, options.drop, notes), min(columns)
+    kept = keep_features(names, outcome, options.drop, notes)
     names |= table.distinct_names({index: names[index] for index in kept}, notes)
-    has_index = (
-        not skipped and first in kept[:-1] and table.names_rows(headings[first], columns[first])
-    )
-    if has_index and not (options.keep_index or (formula and formula.mentions(names[first]))):
-        skipped = columns[kept.pop(0)]
+    leading = table.find_index({index: headings[index] for index in kept}, columns)
+    wanted = options.keep_index or (formula and formula.mentions(names[leading or min(kept)]))
+    if leading is not None and len(kept) > 1 and not (skipped or wanted):
+        skipped = columns[kept.pop(kept.index(leading))]
     if skipped:
         notes.append(f"skipped {skipped.title} as a row index; --keep-index keeps it")
     if formula:
         used = formula.columns([names[index] for index in kept])
         kept = [index for index in kept if names[index] in used]
 
-    columns = {index: columns[index] for index in (*kept, outcome)}
+    read = (*kept, outcome)
     if options.drop_missing:
-        gaps = [any(is_missing(row.cells[index]) for index in columns) for row in layout.rows]
-        complete = _complete(columns[outcome].lines, gaps, notes)
-        lines = [*compress(columns[outcome].lines, complete)]
-        columns = {
-            n: Column(c.title, [*compress(c.cells, complete)], lines) for n, c in columns.items()
-        }
+        rows = _complete(layout.rows, lambda r: any(is_missing(r.cells[n]) for n in read), notes)
+        columns = table.data_columns(layout._replace(rows=rows), [])
+    columns = {index: columns[index] for index in read}
     require_filled(*columns.values())
     decimal = options.decimal or detect_decimal([*columns.values()], delimiter)
     notes += ["decimal mark: comma"] * (decimal == ",")
     labels, predictors = encode_labels(columns[outcome], options.positive, decimal, notes), {}
     for n in kept:
-        as_category = (has_index and n == first) or bool(formula and formula.codes(names[n]))
+        as_category = n == leading or bool(formula and formula.codes(names[n]))
         predictors[names[n]] = read_predictor(columns[n], decimal, as_category, notes)
     return Dataset(predictors, names[outcome], labels, columns[outcome].lines, notes)
 

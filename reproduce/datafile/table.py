@@ -3,13 +3,15 @@
 import re
 from collections import Counter
 
-from reproduce.datafile.layout import Layout, is_row_index
+from reproduce.datafile.layout import WHOLE_NUMBER, Layout, is_row_index
 from reproduce.datafile.messages import listing, quoted
 from reproduce.datafile.numerals import Column
 
 # The second is what pandas writes after reading its own index back as a column.
 UNNAMED = ("", "Unnamed: 0")
 INDEX_HEADING = re.compile(r"row[ ._]?(names?|id|number)?|id|index|obs|#", re.IGNORECASE)
+# Such as $3.50 or 12 kg, which may be all different too.
+AMOUNT = re.compile(r"\W*\d[\d.,]*\W*[^\W\d]{0,3}")
 # Fewer numbers than this may count 1, 2, 3… by chance.
 LEAST_COUNTED = 5
 
@@ -27,15 +29,18 @@ def data_columns(layout: Layout, notes: list[str]) -> dict[int, Column]:
     return columns
 
 
-def names_rows(heading: str, column: Column) -> bool:
-    cells = [cell.strip() for cell in column.cells]
-    if len(set(cells)) < len(cells) or not is_row_index(cells):
-        return False
-    if INDEX_HEADING.fullmatch(heading) or not cells[0].isdecimal():
-        # Amounts such as $3.50 are all different too.
-        return all(c.isdecimal() or not re.fullmatch(r"\W*\d[\d.,]*\W*\w{0,3}", c) for c in cells)
-    numbers = sorted(map(int, cells))
-    return numbers[0] <= 1 and numbers[-1] - numbers[0] + 1 == len(cells) >= LEAST_COUNTED
+def find_index(headings: dict[int, str], columns: dict[int, Column]) -> int | None:
+    """The first column that is called an index, or else the leading one, if it names the rows."""
+    called = [index for index, heading in headings.items() if INDEX_HEADING.fullmatch(heading)]
+    index = min(called or columns)
+    cells = columns[index].cells
+    if index not in headings or len(set(cells)) < len(cells) or not is_row_index([*cells]):
+        return None
+    numbers = sorted(int(whole[1]) for whole in map(WHOLE_NUMBER.fullmatch, cells) if whole)
+    if not numbers:
+        return None if all(map(AMOUNT.fullmatch, cells)) else index
+    counts = numbers[0] <= 1 and numbers[-1] - numbers[0] + 1 == len(cells) >= LEAST_COUNTED
+    return index if called or counts else None
 
 
 def name_columns(headings: dict[int, str], label_index: int) -> dict[int, str]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from statistics import geometric_mean, median
 from typing import NamedTuple
 
+from reproduce.paper import with_names
 from reproduce.records import Panel, Report, Row, Series, Table
 
 
@@ -18,8 +19,12 @@ class Ratio(NamedTuple):
 
 
 _DATA = ("569x30", "1000x25")
+_BESIDE_THE_BASELINE = {
+    **dict.fromkeys(("uplmc-d2", "uplmc-d32", "olmc-one-chain", "olmc", "baoab-dense-100"), 1.0),
+    "first-table": 2 / 3,
+}
 RATIOS = (
-    Ratio("olmc over BlackJAX, 1,024 chains", "blackjax-1024", "olmc-all-cores", 8),
+    Ratio("olmc over BlackJAX, 1,024 chains", "blackjax-1024", "olmc-all-cores", 14),
     Ratio("olmc over a NumPy loop, one core", "numpy-loop", "olmc", 6),
     Ratio("olmc over a plain Numba loop, one core", "numba-loop", "olmc", 3),
     Ratio("olmc over BlackJAX, one chain", "blackjax-1", "olmc-one-chain", 15),
@@ -33,6 +38,10 @@ RATIOS = (
         )
         for data in _DATA
         for n in (4, 256)
+    ),
+    *(
+        Ratio(f"dense baoab over MCLMC, d = {dim}", f"mclmc-{dim}", f"baoab-dense-{dim}", 5)
+        for dim in (10, 100, 500)
     ),
     Ratio("two threads over one", "olmc", "olmc-two-threads", 1.8),
     Ratio("start-up over BlackJAX", "start-blackjax", "start", 2),
@@ -64,6 +73,11 @@ RATIOS = (
         )
         for name, case in (("German credit", "tuned-credit"), ("a quartic", "tuned-quartic"))
     ),
+    Ratio("uplmc time a coordinate, d = 2 / d = 32", "uplmc-d2-scaled", "uplmc", at_most=3),
+    *(
+        Ratio(f"{case} time / the baseline's", f"current-{case}", f"baseline-{case}", at_most=most)
+        for case, most in _BESIDE_THE_BASELINE.items()
+    ),
     Ratio("share of olmc's time in random numbers", "normals", "olmc"),
     Ratio("share of ulmc's time in random numbers", "normals-twice", "ulmc"),
     Ratio("our matrix products' time / BLAS's", "own-products-569x30", "products-569x30"),
@@ -77,7 +91,7 @@ def _read(path: Path) -> tuple[dict[str, dict[int, Row]], Row]:
         results = json.loads(path.read_text(encoding="utf-8"))
         for timed in results["benchmarks"]:
             info = timed["extra_info"]
-            entry = {**info, "seconds": timed["stats"]["min"] / info["work"]}
+            entry = {"seconds": timed["stats"]["min"] / info["work"], **info}
             # Where a peer has several variants, the fastest one counts.
             other = cases[info["case"]].get(info["pass"], entry)
             best = min(entry, other, key=lambda e: e["seconds"])
@@ -95,7 +109,7 @@ def _read(path: Path) -> tuple[dict[str, dict[int, Row]], Row]:
 def _compared(ratio: Ratio, cases: dict[str, dict[int, Row]]) -> Row:
     top, bottom = cases.get(ratio.numerator, {}), cases.get(ratio.denominator, {})
     values = [top[n]["seconds"] / bottom[n]["seconds"] for n in top.keys() & bottom.keys()]
-    goal = f"≥ {ratio.at_least:g}" if ratio.at_least else ratio.at_most and f"≤ {ratio.at_most:g}"
+    goal = f"≥ {ratio.at_least:g}" if ratio.at_least else ratio.at_most and f"≤ {ratio.at_most:.3g}"
     if not values:
         return {"comparison": ratio.label, "goal": goal, "verdict": "not run"}
     middle = median(values)
@@ -151,17 +165,11 @@ def run(results: Path) -> Report:
         for name, passes in cases.items()
     ]
     drawn = [
-        (row, ratio.at_least or ratio.at_most)
-        for row, ratio in zip(rows, RATIOS, strict=True)
-        if row["goal"] and "ratio" in row
+        row for row, ratio in zip(rows, RATIOS, strict=True) if ratio.at_least and "ratio" in row
     ]
-    places = list(range(len(drawn)))
-    value, least, most = ([row[key] for row, _ in drawn] for key in ("ratio", "least", "most"))
-    series = [
-        Series("measured", value, places, least, most),
-        Series("goal", [goal or 0.0 for _, goal in drawn], places, kind="guide"),
-    ]
-    names = [f"{row['comparison']} ({row['goal']})" for row, _ in drawn]
+    value, least, most = ([row[key] for row in drawn] for key in ("ratio", "least", "most"))
+    series = [Series("measured", value, list(range(len(drawn))), least, most)]
+    names = [with_names(row["comparison"]) for row in drawn]
     note = "The median over passes of the ratio within a pass, with the least and the most."
     return Report(
         "bench",
@@ -175,7 +183,7 @@ def run(results: Path) -> Report:
                 "Times", times, ["The first call includes compilation, or loading it from disk."]
             ),
         ],
-        [Panel("Measured (dots) and goals (bars)", "ratio", "", series, False, names)]
+        [Panel("Medians, and ranges over passes", "times as fast", "", series, False, names)]
         if drawn
         else [],
     )

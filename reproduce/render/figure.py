@@ -109,9 +109,7 @@ def _draw_series(axes: Any, series: Series, colour: Any, marker: str) -> Line2D:
 
 def _draw_intervals(axes: Any, panel: Panel, names: list[str]) -> None:
     for series in panel.series:
-        if series.kind == "guide":
-            axes.plot(series.x, series.y, "|", color=_PALETTE[3], markersize=9, markeredgewidth=1.6)
-        else:
+        if series.kind != "guide":
             axes.hlines(series.y, series.low, series.high, color=_PALETTE[0], linewidth=1.4)
             sns.scatterplot(x=series.x, y=series.y, ax=axes, color=_PALETTE[0], s=18, zorder=3)
     axes.axvline(1 if panel.log_x else 0, color="0.4", linewidth=0.8)

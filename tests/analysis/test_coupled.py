@@ -19,6 +19,7 @@ def test_agrees_with_the_exact_law(method):
     assert run.w2_marginal().value < run.strong_error().low
 
 
+@pytest.mark.long
 def test_resolves_2e_4_in_one_dimension():
     target, step = plmc.Gaussian(cov=[1]), 0.125
     estimate = plmc.coupled_run(

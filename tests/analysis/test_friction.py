@@ -23,6 +23,14 @@ def test_the_error_stays_within_epsilon_through_its_swings(target, method, frict
     assert errors[0] > 0.01 >= max(errors[1:])
 
 
+def test_a_fast_swing_cannot_hide_between_the_steps_that_are_looked_at():
+    """The stiff variance has a period of about 32 steps, in a run of over 40,000."""
+    target = plmc.Gaussian(precision=[1, 1e6])
+    run = plmc.cheapest_run(target, "ubu", 1e-3, metric="kl", friction="best")
+    for n in range(run.n_steps, run.n_steps + 7 * 40, 7):
+        assert plmc.exact_law(target, "ubu", run.step_size, n, friction=run.friction).kl <= 1.01e-6
+
+
 def test_on_a_grid_too():
     own = plmc.Target(np.copy, 1, batched=True)
     found = plmc.cheapest_run(own, "ubu", 0.003, friction=0.4)

@@ -211,6 +211,7 @@ def test_the_search_says_what_it_cannot_do():
         plmc.cheapest_run(plmc.Rippled(1e4), "baoab", 1e-7)
 
 
+@pytest.mark.long
 def test_a_large_step_has_no_spurious_growth():
     # A matrix with too few quadrature nodes blows up here, between ten and fifty steps.
     target = plmc.Rippled(2)

@@ -15,6 +15,7 @@ from benchmarks.problems import (
     LOGISTIC_STEP,
     PRECISION,
     STEP,
+    dense_problem,
     logistic,
     regression_data,
 )
@@ -81,6 +82,30 @@ def align(n_steps, n_chains, layout):
         return diffrax.diffeqsolve(
             terms, diffrax.ALIGN(), 0.0, end, STEP, (0 * ones, 0 * ones), **options
         ).ys[0]
+
+    return over_chains(chain, n_chains, layout)
+
+
+@cache
+def mclmc(dim, n_steps, n_chains, layout):
+    """Unadjusted, in the coordinates that whiten the target. Its default step makes two calls."""
+    precision, covariance = dense_problem(dim)
+    factor = jnp.linalg.cholesky(covariance)
+
+    def log_density(z):
+        return -precision @ (factor @ z) ** 2 / 2
+
+    kernel = blackjax.mclmc(log_density, L=dim**0.5, step_size=0.3 * dim**0.5)
+
+    def stretch(state, key):
+        keys = jax.random.split(key, n_steps // KEPT)
+        state, _ = jax.lax.scan(lambda s, key: (kernel.step(key, s)[0], None), state, keys)
+        return state, factor @ state.position
+
+    def chain(key):
+        first, key = jax.random.split(key)
+        state = kernel.init(jax.random.normal(first, (dim,)), key)
+        return jax.lax.scan(stretch, state, jax.random.split(key, KEPT))[1]
 
     return over_chains(chain, n_chains, layout)
 

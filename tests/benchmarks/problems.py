@@ -27,6 +27,12 @@ def logistic(name):
     return plmc.LogisticRegression(*regression_data(name))
 
 
+def dense_problem(dim):
+    """A diagonal precision, whose gradient costs little, and a full preconditioner for it."""
+    precision = np.linspace(1, 10, dim)
+    return precision, (np.eye(dim) + 0.1 / dim) / np.sqrt(np.outer(precision, precision))
+
+
 def ours(target, method, n_steps, n_chains, step=STEP, **options):
     """A run that keeps KEPT draws a chain, as every peer does."""
     return lambda: plmc.sample(

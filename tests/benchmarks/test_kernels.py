@@ -16,6 +16,7 @@ from benchmarks.problems import (
     assert_gaussian_variances,
     assert_same_law,
     calls,
+    dense_problem,
     logistic,
     ours,
     regression_data,
@@ -128,6 +129,28 @@ def test_one_chain(measure):
 def test_blackjax_one_chain(peers, measure):
     draws = measure("blackjax-1", peers.sgld(None, 50_000, 1, "vmap"), 50_000)
     assert_gaussian_variances(draws, LMC_VARIANCES)
+
+
+@pytest.mark.parametrize("side", ["ours", *LAYOUTS])
+@pytest.mark.parametrize(("dim", "n_steps"), [(10, 10_000), (100, 1000), (500, 200)])
+def test_the_default_path(measure, request, dim, n_steps, side):
+    """With a tuned run's 32 chains. Ours includes finding the mode and factoring the matrix."""
+    precision, covariance = dense_problem(dim)
+    if side == "ours":
+        target = plmc.Gaussian(precision=precision)
+        run = ours(target, "baoab", 5 * n_steps, 32, 0.8, precondition=covariance)
+        draws = measure(f"baoab-dense-{dim}", run, calls).draws
+    else:
+        peer = request.getfixturevalue("peers").mclmc(dim, n_steps, 32, side)
+        draws = measure(f"mclmc-{dim}", peer, 2 * 32 * n_steps, rounds=2)
+    assert_gaussian_variances(draws[:8], 1 / precision)
+
+
+def test_two_dimensions(measure):
+    """The unit is a gradient call in 32 dimensions."""
+    run = ours(plmc.Gaussian(precision=[1, 10]), "uplmc", 5000, 1024, threads=1)
+    result = measure("uplmc-d2-scaled", run, lambda result: calls(result) / 16, "32 coordinates")
+    assert_gaussian_variances(result.draws[:100], np.array([1, 0.1]))
 
 
 @pytest.mark.parametrize("side", ["ours", *LAYOUTS])

@@ -20,3 +20,17 @@ def test_ratios_are_taken_within_a_pass_against_the_fastest_variant(report, tmp_
     assert (rlmc["ratio"], rlmc["verdict"]) == (pytest.approx(1.3), "met")
     assert rows["ulmc over Diffrax ALIGN"]["verdict"] == "not run"
     assert (tmp_path / "results" / "bench.png").exists()
+
+
+def test_nutpie_gets_the_better_of_its_metrics_in_each_ratio(report, tmp_path):
+    runs = [("from_pymc: a", 1, 100), ("nutpie: a", 2, 400), ("nutpie: a", 8, 200)]
+    runs += [("from_pymc: b", 1, 100), ("nutpie: b", 8, 50)]
+    common = {"pass": 0, "work": 1, "unit": "posterior", "first_call": 0}
+    entries = [
+        {"stats": {"min": seconds}, "extra_info": {"case": case, "calls": calls, **common}}
+        for case, seconds, calls in runs
+    ]
+    (tmp_path / "b-nutpie.json").write_text(json.dumps({"machine_info": {}, "benchmarks": entries}))
+    rows = report("bench", "b.json")["tables"][1]["rows"]
+    assert [row["calls / nutpie's"] for row in rows] == pytest.approx([0.5, 2, 1])
+    assert [row["times faster"] for row in rows] == pytest.approx([2, 8, 4])

@@ -255,6 +255,7 @@ def test_bad_first_row_is_reported(read, header, first_row):
         (STUDY, {"formula": "y ~ dose +"}, "--formula"),
         (STUDY, {"formula": "y ~ dose + (1 | site)"}, "--formula"),
         (STUDY, {"formula": "y ~ log(dose - 2)"}, "line 2.*not finite"),
+        (CLEAN.encode() + b"1,2,\xe9\n", {}, "line 6 is not valid"),
         ("", {}, "empty"),
         (HEADER, {}, "fewer than two rows"),
         ("1\n0\n1\n", {}, "only one column"),
@@ -323,6 +324,7 @@ def test_a_formula_reads_only_its_columns_and_may_code_mixed_ones(read):
     ("heading", "cells", "is_index"),
     [
         ("rownames", [85, 86, 90, 3, 4, 7], True),
+        ("rownames", [3.0, 6.0, 9.0, 12.0, 15.0, 18.0], True),
         ("X", [1, 2, 3, 4, 5, 6], True),
         ("case", [5, 0, 1, 2, 3, 4], True),
         ("model", ["Mazda RX4", "Fiat 128", "Volvo", "Merc 230", "Lotus", "Audi"], True),
@@ -338,6 +340,10 @@ def test_a_leading_index(read, heading, cells, is_index):
     assert read(content).names == ((heading,) * (not is_index) + ("a",))
     assert read(content, keep_index=True).names[0].startswith(heading)
     assert read(content, drop=["first"]).names == ("a",)
+
+
+def test_a_column_called_an_index_is_one_anywhere(read):
+    assert read("a,rownames,y\n5,3,0\n1,6,1\n5,9,1\n").names == ("a",)
 
 
 def test_incomplete_rows_are_dropped_and_counted(read):

@@ -9,12 +9,13 @@ import numpy as np
 import pytest
 
 from reproduce.cases import lemmas
-from reproduce.experiments import everything
-from reproduce.render import files
+from reproduce.experiments import everything, overview
+from reproduce.render import files, page
 
 FIGURES = Path(__file__).parents[2] / "figures"
 
 
+@pytest.mark.long
 def test_all_quick(tmp_path):
     command = [sys.executable, "-m", "reproduce", "all", "--quick", "--format", "json"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
@@ -24,21 +25,21 @@ def test_all_quick(tmp_path):
     for name in everything.WITH_FIGURES:
         assert (folder / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (folder / f"{name}.pdf").read_bytes().startswith(b"%PDF")
-    page = (folder / "report.html").read_text(encoding="utf-8")
-    assert (
-        page.count("data:image/png") == len(everything.WITH_FIGURES)
-        and "http" not in page.split("base64")[0]
-    )
-    assert (
-        page.index("Findings")
-        < page.index("<img")
-        < page.index("Scorecard")
-        < page.index('id="table1"')
-    )
-    assert page.count("<li>") == 7 and page.count('class="verdict"') == len(claims)
-    assert "ε<sup>−2/3</sup>" in page and not re.search(r"±(&nbsp;| )0(\.0*)?(?![.\d])", page)
+    assert (folder / "report.html").read_text(encoding="utf-8").count("<li>") == 7
     verdicts = {claim["claim"]: claim["verdict"] for claim in claims}
     assert verdicts["oplmc needs fewer calls than orlmc on a Gaussian"] == "loses"
+
+
+def test_the_report_opens_with_its_findings_and_leaves_out_no_claim():
+    reports = [files.read(FIGURES / f"{name}.json") for name in everything.ALL]
+    html = page.html(reports, FIGURES, overview.of(reports), {"mode": "full"})
+    assert html.count("data:image/png") == len(everything.WITH_FIGURES)
+    text = re.sub('base64,[^"]*', "", html)
+    places = [text.index(each) for each in ("Findings", "<img", "Scorecard", 'id="table1"')]
+    assert places == sorted(places) and text.count("<li>") == 7 and "http" not in text
+    assert text.count('class="verdict"') == sum(len(report.claims) for report in reports)
+    assert "ε<sup>−2/3</sup>" in text and "^(" not in re.sub('alt="[^"]*', "", text)
+    assert not re.search(r"±(&nbsp;| )0(\.0*)?(?![.\d])", text)
 
 
 def test_committed_data_redraws_and_is_safe_from_quick_runs(cli, tmp_path):

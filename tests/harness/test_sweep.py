@@ -115,6 +115,7 @@ def local(tmp_path_factory):
     return numbers(start(tmp_path_factory.mktemp("local"), "--no-cache"))
 
 
+@pytest.mark.long
 def test_a_killed_run_resumes_and_two_runs_share_a_cache(local, tmp_path):
     first = start(tmp_path, "--cache", "shared")
     wait_for(lambda: len(list(tmp_path.rglob("output.pkl"))) >= 3)
@@ -124,6 +125,7 @@ def test_a_killed_run_resumes_and_two_runs_share_a_cache(local, tmp_path):
     assert [numbers(process) for process in both] == [local, local]
 
 
+@pytest.mark.long
 def test_a_cluster_gives_the_same_numbers_when_a_worker_is_killed(local, tmp_path):
     distributed = pytest.importorskip("distributed")
     with contextlib.ExitStack() as stack:

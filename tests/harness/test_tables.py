@@ -38,7 +38,7 @@ def test_the_tables_find_the_known_gaussian_exponents(report, name, expected):
     ("name", "target", "exponents"),
     [
         ("table1", "logcosh", [1, 1 / 2, 1 / 2, 1 / 2, 1 / 2]),
-        ("table2", "logcosh", [1, 1 / 3, 1 / 3, 1 / 3]),
+        pytest.param("table2", "logcosh", [1, 1 / 3, 1 / 3, 1 / 3], marks=pytest.mark.long),
         ("table1", "mixture", [1 / 2]),
     ],
 )
@@ -61,6 +61,7 @@ def test_what_the_grid_cannot_reach_is_left_blank_with_its_reason(report):
 
 
 @pytest.mark.parametrize("options", [("logcosh", "--dim", 4), ("rippled", "--omega", 1e5)])
+@pytest.mark.long
 def test_coupled_runs_serve_where_there_is_no_exact_law(report, options):
     found = report("table1", "--quick", "--target", *options)
     assert all(p["w2"]["bound"] == "lower" for row in found["rows"] for p in row["steps"])

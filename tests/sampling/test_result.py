@@ -51,6 +51,17 @@ def test_a_version_1_file_opens_and_continues():
     np.testing.assert_allclose(stored.extend(11, plmc.LogCosh(3)).draws, fresh.draws, atol=1e-10)
 
 
+def test_a_tuned_version_1_file_continues_as_its_own_release_did():
+    stored = plmc.load(Path(__file__).with_name("tuned-v1.npz"))
+    target = plmc.Gaussian([1, 2, 3], cov=[[2, 1, 0], [1, 2, 1], [0, 1, 2]])
+    then = [
+        [1.42391500278953, -0.4757259296952152, 1.1268495807318069],
+        [2.1786280966473086, 1.5970336178169646, 2.76412469231801],
+    ]
+    np.testing.assert_allclose(stored.extend(4, target).draws[:, -1], then, atol=1e-12)
+    assert stored.tuning_grad_calls == 58784 and "too few draws" in stored.warnings[0]
+
+
 def test_bad_files(tmp_path):
     path = tmp_path / "run.npz"
     plmc.sample(TARGET, "olmc", 0.01, 5, rng=0).save(path)

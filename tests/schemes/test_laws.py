@@ -103,6 +103,7 @@ def test_strong_order(method, order):
 
 
 @pytest.mark.parametrize("method", plmc.METHODS)
+@pytest.mark.long
 def test_german_credit(german, method):
     steps = {"olmc": 1e-4, "ulmc": 1.5e-3, "orlmc": 6e-4, "oplmc": 5e-4, "lm": 1e-3}
     steps["mala"] = 1.5e-3

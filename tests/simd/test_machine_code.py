@@ -59,6 +59,7 @@ def test_hot_loops_are_vectorised(kernel, signature, instruction):
     assert packed > 0 and (scalar == 0 or kernel is lmc.step)
 
 
+@pytest.mark.long
 def test_a_generic_cpu_agrees_and_a_second_process_compiles_nothing(tmp_path):
     python(RUN, tmp_path / "native.npy")
     watch = (
