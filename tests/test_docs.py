@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import shlex
 from pathlib import Path
 
 import pytest
@@ -30,10 +31,9 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
     (tmp_path / "example.py").write_text(EXAMPLES[page], encoding="utf-8")
     runpy.run_path("example.py")
     assert capsys.readouterr().out
-    for command in re.findall(
-        r"^python -m reproduce (posterior .*)$", PAGES.get(ROOT / "docs" / page, ""), re.M
-    ):
-        assert main([*command.split(), "--quick"]) == 0
+    text = PAGES.get(ROOT / "docs" / page, "")
+    for command in re.findall(r"^plmc (posterior .*)$", text, re.M):
+        assert main(shlex.split(command)) == 0
 
 
 def test_links_and_named_tests_exist():

@@ -12,6 +12,7 @@ from reproduce.experiments import (
     rates,
     rippled,
     rivals,
+    rough,
     scaling,
     schedules,
     strong,
@@ -34,6 +35,7 @@ WITH_FIGURES: dict[str, Experiment] = {
     "worst": worst.run,
     "logistic": logistic.run,
     "rivals": rivals.run,
+    "rough": rough.run,
     "friction": friction.run,
     "map": method_map.run,
 }

@@ -20,8 +20,8 @@ _CLAIMS = (("uplmc", "W2", "7/6"), ("dmrlmc", "KL", "5/6"))
 
 def _exponent(kappas: list[float], runs: list[Run]) -> Fit:
     """Each search is known to about a per cent."""
-    calls = [run.grad_calls for run in runs[:-4:-1]]
-    return fitting.power_law(kappas[:-4:-1], calls, [0.01] * len(calls))
+    calls = [run.grad_calls for run in runs[::-1]]
+    return fitting.power_law(kappas[::-1], calls, [0.01] * len(calls))
 
 
 def run(sweep: Sweep) -> Report:
@@ -69,7 +69,7 @@ def run(sweep: Sweep) -> Report:
         panels.append(Panel(f"{name}, at the best friction", "κ", "gradient calls", series))
     note = (
         f"A Gaussian with the curvatures 1 and κ, for W2 or √KL ≤ {_EPSILON:g}. Exponents are over "
-        f"the three largest κ; the last two columns are at κ = {kappas[-1]:g}. A Gaussian need not "
+        f"the four largest κ; the last two columns are at κ = {kappas[-1]:g}. A Gaussian need not "
         "be the worst case, so an exponent below a bound does not show that the bound is loose."
     )
     return Report(

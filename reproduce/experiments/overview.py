@@ -21,7 +21,7 @@ _QUESTIONS = {
     "Is the headline rate, ε^(−1/3) gradient calls, tight?": "The underdamped ε^(−1/3) is tight",
     "Is the overdamped ε^(−2/3) tight?": "The overdamped ε^(−2/3) is tight",
     "Does RLMC have the headline rate too?": "urlmc keeps ε^(−1/3)",
-    "Does randomising pay on rough targets?": "quicsort loses its",
+    "Does a method without random times lose that rate on rough targets?": "quicsort loses its",
     "Is PLMC ever the cheapest method?": "PLMC is the cheapest method somewhere",
 }
 _ANSWERS = {
@@ -58,13 +58,15 @@ def _findings(reports: dict[str, Report]) -> list[Finding]:
             "rates",
         ),
     ]
-    return findings + [
-        Finding(question, _ANSWERS.get(c.verdict, c.verdict.capitalize()), c.measurement, name)
-        for question, start in _QUESTIONS.items()
-        for name, report in reports.items()
-        for c in report.claims
-        if c.claim.startswith(start)
-    ]
+    for question, start in _QUESTIONS.items():
+        for name, report in reports.items():
+            if claims := [claim for claim in report.claims if claim.claim.startswith(start)]:
+                answers = (_ANSWERS.get(c.verdict, c.verdict.capitalize()) for c in claims)
+                evidence = "; ".join(claim.measurement for claim in claims)
+                findings.append(
+                    Finding(question, ", or ".join(dict.fromkeys(answers)), evidence, name)
+                )
+    return findings
 
 
 def of(reports: Sequence[Report]) -> Overview:

@@ -4,24 +4,10 @@ from dataclasses import replace
 
 from reproduce import fitting, paper
 from reproduce.experiments import compare, rippled
-from reproduce.fitting import Fit
 from reproduce.records import Claim, Report, Table
 from reproduce.sweep.runner import Sweep
 
 _TITLES = {"gaussian": "Gaussian, d = 10, κ = 10", "logcosh": "Log-cosh"}
-
-
-def _loses_its_order(deterministic: Fit | None, randomised: Fit | None) -> str:
-    """Order 3 is the rate ε^(−1/3)."""
-    if deterministic is None or randomised is None or randomised.high < 2.9:
-        return "unresolved"
-    if deterministic.high < 2.9 and deterministic.trend in (fitting.SETTLED, fitting.FALLING):
-        return "holds"
-    return (
-        "fails"
-        if deterministic.low > 2.9 and deterministic.trend == fitting.SETTLED
-        else "unresolved"
-    )
 
 
 def run(sweep: Sweep) -> Report:
@@ -57,14 +43,6 @@ def run(sweep: Sweep) -> Report:
                 "unresolved" if poisson is None else "holds" if best.endswith("plmc") else "loses",
             )
         )
-    orders = {method: rippled.order(worst[method]) for method in ("quicsort", "uplmc")}
-    claims.append(
-        Claim(
-            "quicsort loses its ε^(−1/3) on ripples as long as one step, where uplmc keeps it",
-            "worst-case orders in η: " + "; ".join(f"{m} {fit}" for m, fit in orders.items()),
-            _loses_its_order(*orders.values()),
-        )
-    )
     reports = [ranking.report for ranking in rankings]
     panels = [replace(r.panels[0], title=t) for r, t in zip(reports, _TITLES.values(), strict=True)]
     return Report(

@@ -32,9 +32,9 @@ _STYLES = {
     "uplmc": (_PALETTE[3], "X"),
     "lm": (_PALETTE[5], "P"),
     "baoab": ("0.1", "*"),
-    "ubu": ("0.55", "h"),
+    "ubu": ("#44AA99", "h"),
     "dmrlmc": (_PALETTE[6], "^"),
-    "quicsort": ("#117733", "v"),
+    "quicsort": ("#882255", "v"),
     "mala": ("#332288", "d"),
 }
 # Methods often tie. These get a broad pale line and large open markers, to show around another's.
@@ -43,11 +43,11 @@ _OPEN = ("olmc", "urlmc", "lm")
 _DASHES = {"uplmc": (4, 1.5), "dmrlmc": (1, 1), "quicsort": (5, 1, 1, 1), "ubu": (2.5, 1)}
 _OTHER_STYLES = (
     ("0.1", "o"),
-    ("#882255", "s"),
+    ("#117733", "s"),
     ("#6699CC", ">"),
     ("#661100", "<"),
     ("#999933", "d"),
-    ("#44AA99", "8"),
+    ("0.55", "8"),
 )
 _SETTINGS = {
     **sns.axes_style("whitegrid"),
@@ -65,7 +65,7 @@ def _as_text(label: str) -> str:
 
 
 def _title(panel: Panel) -> str:
-    return textwrap.fill(with_names(panel.title), 44)
+    return textwrap.fill(with_names(panel.title), 34)
 
 
 def _draw_guide(axes: Any, series: Series) -> None:

@@ -1,6 +1,7 @@
 """`Sweep`: the one way in which experiments run their cases."""
 
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from copy import deepcopy
@@ -42,6 +43,8 @@ def _compute_on_each_core(cases: list[Case]) -> Iterator[tuple[Case, Any]]:
     if cores < 2 or len(cases) < 2:
         yield from _compute_here(cases)
         return
+    # joblib replaces a worker whose memory has grown on a large grid. No case is lost.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs")
     with joblib.parallel_config("loky", inner_max_num_threads=1):
         pool = joblib.Parallel(cores, return_as="generator_unordered", batch_size=1)
         for place, value in pool(map(joblib.delayed(_compute_in_a_worker), count(), cases)):
