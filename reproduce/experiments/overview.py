@@ -21,8 +21,8 @@ _QUESTIONS = {
     "Is the headline rate, ε^(−1/3) gradient calls, tight?": "The underdamped ε^(−1/3) is tight",
     "Is the overdamped ε^(−2/3) tight?": "The overdamped ε^(−2/3) is tight",
     "Does RLMC have the headline rate too?": "urlmc keeps ε^(−1/3)",
-    "Does a method without random times lose that rate on rough targets?": "quicsort loses its",
-    "Is PLMC ever the cheapest method?": "PLMC is the cheapest method somewhere",
+    "Does QUICSORT, with no random times, lose it on three rough targets?": "quicsort loses its",
+    "Is PLMC the cheapest method anywhere on the map?": "PLMC is the cheapest method somewhere",
 }
 _ANSWERS = {
     "tight": "Yes",

@@ -33,14 +33,14 @@ _STYLES = {
     "lm": (_PALETTE[5], "P"),
     "baoab": ("0.1", "*"),
     "ubu": ("#44AA99", "h"),
-    "dmrlmc": (_PALETTE[6], "^"),
+    "dmrlmc": ("#777711", "^"),
     "quicsort": ("#882255", "v"),
     "mala": ("#332288", "d"),
 }
 # Methods often tie. These get a broad pale line and large open markers, to show around another's.
 _OPEN = ("olmc", "urlmc", "lm")
 # And these get gaps, through which another's line shows.
-_DASHES = {"uplmc": (4, 1.5), "dmrlmc": (1, 1), "quicsort": (5, 1, 1, 1), "ubu": (2.5, 1)}
+_DASHES = {"dmrlmc": (1, 1), "quicsort": (5, 1, 1, 1), "ubu": (2.5, 1)}
 _OTHER_STYLES = (
     ("0.1", "o"),
     ("#117733", "s"),
@@ -74,8 +74,8 @@ def _draw_guide(axes: Any, series: Series) -> None:
     # The label goes beyond the upper end, where no data can be.
     end = int(np.argmax(series.y))
     x, y, far = series.x[end], series.y[end], series.x[1 - end]
-    side = {"ha": "left" if x > far else "right", "va": "center", "textcoords": "offset points"}
-    axes.annotate(label, (x, y), (5 if x > far else -5, 0), color="0.3", fontsize=8, **side)
+    side = {"ha": "left" if x > far else "right", "va": "baseline", "textcoords": "offset points"}
+    axes.annotate(label, (x, y), (4 if x > far else -4, 1), color="0.3", fontsize=8, **side)
     axes.update_datalim([(x * (x / far) ** 0.2, y)])
 
 
@@ -84,11 +84,12 @@ def _draw_series(axes: Any, series: Series, colour: Any, marker: str) -> Line2D:
     solid = np.array(series.resolved or [True] * len(x))
     style: dict[str, Any] = {
         "color": colour,
-        "linewidth": 1.1,
+        "linewidth": 1.9 if series.method == "orlmc" and series.kind == "data" else 1.0,
         "markersize": 5.5 if marker == "*" else 3.8,
     }
     if series.kind == "secondary":
-        style["linestyle"] = "--"
+        # Where two coincide, each fills the other's gaps.
+        style["linestyle"] = (3.5 * (series.method == "uplmc"), (3.5, 3.5))
     elif series.method in _OPEN:
         style |= {"marker": marker, "markerfacecolor": "none"}
         style |= {"markeredgewidth": 0.9, "markeredgecolor": colour, "markersize": 6.5}
@@ -181,7 +182,7 @@ def _draw_panel(axes: Any, panel: Panel, legend: dict[str, Line2D], others: list
     if panel.categories is not None:
         del scales["yscale"]
     axes.set(title=_title(panel), xlabel=panel.x_label, ylabel=panel.y_label, **scales)
-    axes.margins(y=0.09)
+    axes.margins(y=0.11)
     for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
         if axis.get_scale() == "log" and high < 300 * low:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 15 * low else (1, 3)))
