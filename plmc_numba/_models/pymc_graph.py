@@ -1,13 +1,24 @@
 """A PyMC model as PyTensor functions of one flat vector of its unconstrained parameters."""
 
+import contextlib
 import math
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numba import NumbaPerformanceWarning
 
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.variables import Variable, Variables, labelled
+
+
+@contextlib.contextmanager
+def without_advice() -> Iterator[None]:
+    """PyTensor's is about its C code, and Numba's is about code that PyTensor wrote."""
+    with warnings.catch_warnings(action="ignore", category=NumbaPerformanceWarning):
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
+        yield
 
 
 def check_model(model: Any) -> None:
@@ -103,5 +114,6 @@ class FlatModel:
         """A Numba function(flat, *data) that returns a tuple of one array, and its data."""
         from pymc.pytensorf import compile
 
-        function = compile([self.flat], [graph], mode="NUMBA", on_unused_input="ignore")
+        with without_advice():
+            function = compile([self.flat], [graph], mode="NUMBA", on_unused_input="ignore")
         return function.vm.jit_fn, [each.variable for each in function.maker.inputs[1:]]

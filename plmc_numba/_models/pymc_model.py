@@ -1,17 +1,15 @@
 """`from_pymc`: a PyMC model as a target, whose gradient runs compiled on all cores."""
 
 import contextlib
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numba import NumbaPerformanceWarning
 
 from plmc_numba._engine.blas import one_blas_thread
 from plmc_numba._engine.run import Oracle
-from plmc_numba._models.pymc_graph import FlatModel, check_model
+from plmc_numba._models.pymc_graph import FlatModel, check_model, without_advice
 from plmc_numba._simd.compiler import uncached
 from plmc_numba._simd.linking import Array, Box, Closure, view
 from plmc_numba._targets.arguments import checksum
@@ -53,8 +51,7 @@ class _RowFunction:
     def bind(self) -> Closure:
         """For one thread, with the data as it is now."""
         data = tuple(each.get_value(borrow=True) for each in self.data)
-        # Numba's advice is about code that PyTensor wrote.
-        with warnings.catch_warnings(action="ignore", category=NumbaPerformanceWarning):
+        with without_advice():
             return gradient_closure(self._loop, (data, np.zeros(self._dim)), packer=pack_uncached)
 
     def on_rows(self, points: Array, width: int, threads: int) -> Array:
@@ -150,7 +147,5 @@ def from_pymc(model: Any = None) -> BaseTarget:
         raise ImportError("from_pymc needs PyMC: install this package's pymc extra") from None
     model = pm.modelcontext(None) if model is None else model
     check_model(model)
-    with warnings.catch_warnings():
-        # That is for PyTensor's C code, and Numba has its own BLAS.
-        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
+    with without_advice():
         return _PyMCTarget(model)

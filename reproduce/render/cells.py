@@ -37,11 +37,13 @@ def cell(value: Any, column: str = "") -> str:
 
 
 def _with_margin(row: Row, name: str) -> str:
-    """A fit's three cells as one."""
-    if row.get(f"± {name}") is None:
+    """A value, its margin and a fit's trend as one cell."""
+    if not (margin := row.get(f"± {name}")):
         return cell(row.get(name), name)
+    # A fit's margin is rounded up to three places. Any other keeps two digits.
+    places = 3 if round(margin, 3) == margin else max(3, 1 - math.floor(math.log10(margin)))
     trend = row.get(f"slopes of {name}", SETTLED)
-    return f"{row[name]:.3f} ± {row[f'± {name}']:.3f}" + ("" if trend == SETTLED else f" {trend}")
+    return f"{row[name]:.{places}f} ± {margin:.{places}f}" + f" {trend}" * (trend != SETTLED)
 
 
 def all_tables(report: Report) -> list[Table]:
