@@ -13,6 +13,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 import plmc_numba as plmc
+from reproduce import paper
 from reproduce.cases import design
 from reproduce.cases.formula import Formula
 from reproduce.datafile import Options, read_dataset
@@ -78,7 +79,8 @@ def _deliver(report: Report, options: Namespace, folder: Path | None) -> list[st
 def table(options: Namespace) -> list[str]:
     folder = options.out and _folder(options, _RESULTS)
     problem = {name: getattr(options, name) for name in ("target", "dim", "kappa", "omega")}
-    with _sweep(options) as sweep:
+    methods = (bound.method for bound in paper.TABLES[options.command])
+    with _sweep(options) as sweep, sweep.compiling(methods):
         report = tables.run(sweep, options.command, epsilons=options.epsilons, **problem)
     return _deliver(report, options, folder)
 

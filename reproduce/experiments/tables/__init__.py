@@ -40,9 +40,8 @@ def run(
 
     unchecked = 0
     if exact:
-        with sweep.compiling(bound.method for bound in bounds):
-            found, how = rows.by_exact_laws(sweep, spec, bounds, epsilons)
-            checks, unchecked = kernel_checks.measure(sweep, spec, found)
+        found, how = rows.by_exact_laws(sweep, spec, bounds, epsilons)
+        checks, unchecked = kernel_checks.measure(sweep, spec, found)
         found = [replace(row, checks=checks[row.method, row.metric]) for row in found]
     else:
         found, how = rows.by_coupled_runs(sweep, spec, bounds, epsilons, dim or 1)
