@@ -41,9 +41,8 @@ def _coded(data: Dataset) -> tuple[Any, list[str]]:
         else column
         for name, column in frame.items()
     ]
-    return pd.concat(parts, axis=1), [
-        _baseline_note(name, each[0]) for name, each in levels.items()
-    ]
+    notes = [_baseline_note(name, each[0]) for name, each in levels.items()]
+    return pd.concat(parts, axis=1), notes
 
 
 def _by_formula(data: Dataset, formula: Formula) -> tuple[Any, list[str], bool]:
@@ -51,18 +50,14 @@ def _by_formula(data: Dataset, formula: Formula) -> tuple[Any, list[str], bool]:
     import formulaic
     import pandas as pd
 
-    frame, terms = (
-        pd.DataFrame(data.predictors, range(len(data.lines))),
-        formula.terms(data.predictors),
-    )
+    frame = pd.DataFrame(data.predictors, range(len(data.lines)))
+    terms = formula.terms(data.predictors)
     for name in filter(formula.codes, frame):
-        limits.check_shape(len(frame), frame[name].nunique())
-        if (
-            frame[name].dtype == float
-            and (frame[name] % 1 == 0).all()
-            and frame[name].abs().max() < 1e15
-        ):
-            frame[name] = frame[name].astype(int)
+        column = frame[name]
+        limits.check_shape(len(frame), column.nunique())
+        # So that a level is called 2, not 2.0.
+        if column.dtype == float and (column % 1 == 0).all() and column.abs().max() < 1e15:
+            frame[name] = column.astype(int)
     try:
         with np.errstate(all="ignore"):
             matrix = terms.get_model_matrix(frame, context={}, na_action="ignore")
@@ -77,11 +72,8 @@ def _by_formula(data: Dataset, formula: Formula) -> tuple[Any, list[str], bool]:
         absent = [v for v in state.levels if not any(f"{factor}[T.{v}]" in name for name in X)]
         notes += [_baseline_note(factor.expr, absent[0])] if len(absent) == 1 else []
     has_intercept = any(term.degree == 0 for term in terms)
-    return (
-        X.iloc[:, int(has_intercept) :].rename(columns=lambda name: name.replace("[T.", "[")),
-        notes,
-        has_intercept,
-    )
+    X = X.iloc[:, int(has_intercept) :].rename(columns=lambda name: name.replace("[T.", "["))
+    return X, notes, has_intercept
 
 
 def build(data: Dataset, formula: Formula | None, scale: bool, intercept: bool) -> Design:
