@@ -1,6 +1,6 @@
 """Stochastic Heun for overdamped Langevin dynamics: an example of a scheme of your own.
 
-python -m reproduce compare --scheme docs/heun.py
+plmc compare --scheme docs/heun.py
 """
 
 import plmc_numba as plmc

@@ -1,1 +1,1 @@
-"""The experiment harness. Its interface is `python -m reproduce`; every module is internal."""
+"""The experiment harness. Its interface is the `plmc` command; every module is internal."""

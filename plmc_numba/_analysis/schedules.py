@@ -28,7 +28,7 @@ def corollary_schedule(
     """η, k and N for W2² ≤ ε²d/α, with `method` "oplmc" or "uplmc". `p` is Corollary 2's.
 
     The paper leaves its constants open, and hides logarithms in them. With both at 1 the run is
-    too short: `python -m reproduce schedules` measures what they must be. For the tables'
+    too short: `plmc schedules` measures what they must be. For the tables'
     convention, W2² ≤ ε²/α, pass ε/√d.
     """
     if method not in ("oplmc", "uplmc"):
