@@ -65,12 +65,14 @@ def _store(report: Report, options: Namespace, folder: Path) -> None:
 
 
 def _deliver(report: Report, options: Namespace, folder: Path | None) -> list[str]:
-    shown = text.FORMATS[options.format](report)
+    brief = options.format == "terminal" and not options.notes
+    shown = terminal(report, details=False) if brief else text.FORMATS[options.format](report)
     if folder:
         _store(report, options, folder)
         if options.format in _SUFFIXES:
-            files.write_text(folder / f"{report.name}.{_SUFFIXES[options.format]}", shown + "\n")
-    print(terminal(report, options.notes) if options.format == "terminal" else shown, flush=True)
+            whole = terminal(report) if brief else shown
+            files.write_text(folder / f"{report.name}.{_SUFFIXES[options.format]}", whole + "\n")
+    print(shown, flush=True)
     if folder:
         _say(f"wrote {folder / report.name}.*")
     return report.failures

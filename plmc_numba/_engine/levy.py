@@ -15,10 +15,16 @@ from plmc_numba._simd.linking import Array, Box, Closure, closure
 
 
 @inline
+def _means(start: float, share: float) -> tuple[float, float]:
+    """Of u and of u²/2 − 1/24, over a part that covers `share` of the stretch from `start` on."""
+    centre = start + share / 2 - 0.5
+    return centre, centre**2 / 2 + (share**2 - 1) / 24
+
+
+@inline
 def _join(whole: Array, part: Array, start: float, share: float) -> None:
     """Add to `whole` a part that covers `share` of it from `start` on. Each is (3, dim)."""
-    centre = start + share / 2 - 0.5
-    bend = centre**2 / 2 + (share**2 - 1) / 24
+    centre, bend = _means(start, share)
     for j in range(whole.shape[1]):
         w, h, k = part[0, j], part[1, j], part[2, j]
         whole[0, j] += w
@@ -29,8 +35,7 @@ def _join(whole: Array, part: Array, start: float, share: float) -> None:
 @inline
 def _correct(part: Array, miss: Array, start: float, share: float) -> None:
     """The part's share of what the whole lacks: its covariance with the whole, over the whole's."""
-    centre = start + share / 2 - 0.5
-    bend = centre**2 / 2 + (share**2 - 1) / 24
+    centre, bend = _means(start, share)
     for j in range(part.shape[1]):
         w, h, k = miss[0, j], miss[1, j], miss[2, j]
         part[0, j] += share * (w - 12 * centre * h + 720 * bend * k)

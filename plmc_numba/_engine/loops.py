@@ -10,7 +10,7 @@ import numpy as np
 
 from plmc_numba._engine.block import Chains, block_at, exchange, take_step
 from plmc_numba._simd.compiler import inline, kernel
-from plmc_numba._simd.linking import Array, view
+from plmc_numba._simd.linking import Array, flat, view
 
 NO_DIVERGENCE = (2**63 - 1, 0)
 Range = tuple[int, int]
@@ -28,9 +28,9 @@ class Recorder(NamedTuple):
 
 @inline
 def _all_finite(array: Array) -> bool:
-    flat, broken = view(array, 0, (array.size,)), False
-    for i in range(len(flat)):
-        broken |= not abs(flat[i]) < np.inf
+    values, broken = flat(array), False
+    for i in range(len(values)):
+        broken |= not abs(values[i]) < np.inf
     return not broken
 
 

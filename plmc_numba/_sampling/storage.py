@@ -14,6 +14,7 @@ import numpy as np
 
 from plmc_numba._engine.block import Chains
 from plmc_numba._sampling.accuracy import Accuracy, Bias, Effort, Moments
+from plmc_numba._schemes.mala import MALA
 from plmc_numba._simd.linking import Array
 from plmc_numba._simd.random import STREAM_WORDS, valid_streams
 from plmc_numba._targets.preconditioned import Preconditioner
@@ -147,7 +148,7 @@ def _checked(record: Record) -> Record:
     """The kernels trust these shapes."""
     n_chains, _, dim = record.draws.shape
     chains, settings = record.chains, record.settings
-    adjusted = settings.built_in and settings.method == "mala"
+    adjusted = settings.built_in and settings.method == MALA.name
     centre, factor, axes, stretches = record.preconditioner or Preconditioner(*np.zeros((2, dim)))
     allowed: list[tuple[Array, type, list[Any]]] = [
         (chains.x, np.float64, [(n_chains, dim)]),
@@ -155,7 +156,9 @@ def _checked(record: Record) -> Record:
         (
             chains.memory,
             np.float64,
-            [(n_chains, dim + 2)] if adjusted else [(n_chains, dim), (n_chains, 0)],
+            [(n_chains, dim + MALA._extra_memory)]
+            if adjusted
+            else [(n_chains, dim), (n_chains, 0)],
         ),
         (chains.streams, np.uint64, [(n_chains, STREAM_WORDS)]),
         (chains.grad_calls, np.int64, [(n_chains,)]),

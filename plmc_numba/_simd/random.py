@@ -22,7 +22,7 @@ from plmc_numba._simd.lanes import (
     store,
     to_floats,
 )
-from plmc_numba._simd.linking import Array, aligned_zeros, view, view_as_floats, view_as_integers
+from plmc_numba._simd.linking import Array, aligned_zeros, flat, view_as_floats, view_as_integers
 
 _BATCH = 2 * LANES
 _SPARE = 4 * LANES
@@ -115,7 +115,7 @@ def _fill_whole_batches(
 def _fill_from_spares(streams: Array, chains: Array, scales: Array, out: Array, count: int) -> None:
     spare = view_as_floats(streams, 0, (streams.size,))
     counters = view_as_integers(streams, 0, (streams.size,))
-    flat, dim = view(out, 0, (out.size,)), out.shape[1]
+    values, dim = flat(out), out.shape[1]
     for i in range(len(chains)):
         row, scale = chains[i] * STREAM_WORDS, scales[min(i, len(scales) - 1)]
         left = counters[np.uint64(row + _SPARE_LEFT)]
@@ -127,8 +127,8 @@ def _fill_from_spares(streams: Array, chains: Array, scales: Array, out: Array, 
         counters[np.uint64(row + _SPARE_LEFT)] = left - count
         source, at = row + _CLOCK - left, (i + 1) * dim - count
         if count <= 2:
-            flat[np.uint64(at)] = scale * spare[np.uint64(source)]
-            flat[np.uint64(at + count - 1)] = scale * spare[np.uint64(source + count - 1)]
+            values[np.uint64(at)] = scale * spare[np.uint64(source)]
+            values[np.uint64(at + count - 1)] = scale * spare[np.uint64(source + count - 1)]
         else:
             for j in range(0, count, LANES):
                 store(out, at + j, count - j, scale * load(spare, source + j, LANES))

@@ -128,6 +128,16 @@ def _power(value: float) -> str:
     )
 
 
+def _cell_text(method: str, ratio: float | None, exact: bool) -> str:
+    name = with_names(method)
+    for long, broken in (("–", "–\n"), ("damped ", "d.\n"), ("-midpoint ", "-mid.\n")):
+        name = name.replace(long, broken)
+    number = "?"
+    if ratio is not None:
+        number = f"{ratio:.1f}" if ratio < 10 else f"{float(f'{ratio:.2g}'):,.0f}"
+    return f"{name}\n{'' if exact else '≤'}{number}×"
+
+
 def _draw_map(axes: Any, panel: Panel) -> None:
     columns = sorted({x for series in panel.series for x in series.x})
     rows = sorted({y for series in panel.series for y in series.y})
@@ -139,17 +149,7 @@ def _draw_map(axes: Any, panel: Panel) -> None:
             axes.add_patch(
                 Rectangle(tuple(place - 0.48), 0.96, 0.96, color=colour, alpha=0.25, linewidth=0)
             )
-            number = (
-                "?"
-                if ratio is None
-                else f"{ratio:.1f}"
-                if ratio < 10
-                else f"{float(f'{ratio:.2g}'):,.0f}"
-            )
-            name = with_names(series.label).replace("–", "–\n").replace("damped ", "d.\n")
-            text = (
-                f"{name.replace('-midpoint ', '-mid.' + chr(10))}\n{'' if exact else '≤'}{number}×"
-            )
+            text = _cell_text(series.label, ratio, exact)
             axes.text(*place, text, ha="center", va="center", fontsize=6, linespacing=1.05)
     axes.set_xticks(range(len(columns)), map(_power, columns))
     axes.set_yticks(range(len(rows)), map(_power, rows))

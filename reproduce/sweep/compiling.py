@@ -16,13 +16,17 @@ for method in sys.argv[1:]:
 """
 
 
-@contextlib.contextmanager
-def in_the_background(methods: Iterable[str]) -> Iterator[None]:
-    """Only a head start: whatever is not ready when it is needed is compiled as usual."""
+def usable_cores() -> int:
     import joblib
     import numba
 
-    if min(joblib.cpu_count(), numba.config.NUMBA_NUM_THREADS) < 2:
+    return int(min(joblib.cpu_count(), numba.config.NUMBA_NUM_THREADS))
+
+
+@contextlib.contextmanager
+def in_the_background(methods: Iterable[str]) -> Iterator[None]:
+    """Only a head start: whatever is not ready when it is needed is compiled as usual."""
+    if usable_cores() < 2:
         yield
         return
     command = [sys.executable, "-P", "-c", _PROGRAM, *dict.fromkeys(methods)]

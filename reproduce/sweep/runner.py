@@ -13,7 +13,7 @@ from tqdm import tqdm
 from reproduce.measurements import restored
 from reproduce.sweep.cache import Cache
 from reproduce.sweep.cluster import Cluster
-from reproduce.sweep.compiling import in_the_background
+from reproduce.sweep.compiling import in_the_background, usable_cores
 from reproduce.sweep.identity import Case, one_blas_thread
 
 Key = TypeVar("Key")
@@ -37,9 +37,8 @@ def _compute_in_a_worker(place: int, case: Case) -> tuple[int, Any]:
 def _compute_on_each_core(cases: list[Case]) -> Iterator[tuple[Case, Any]]:
     """In processes, for cases that spend too much of their time in Python to gain from threads."""
     import joblib
-    import numba
 
-    cores = min(joblib.cpu_count(), numba.config.NUMBA_NUM_THREADS, _MOST_WORKERS)
+    cores = min(usable_cores(), _MOST_WORKERS)
     if cores < 2 or len(cases) < 2:
         yield from _compute_here(cases)
         return

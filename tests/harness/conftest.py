@@ -1,6 +1,7 @@
 import json
 
 import pytest
+from datafiles import read_dataset
 
 from reproduce.cli import main
 
@@ -15,6 +16,16 @@ def cli(capsys, tmp_path, monkeypatch):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def read(tmp_path):
+    def write_and_read(content, label="last", **options):
+        path = tmp_path / "data"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_dataset(path, label, **options)
+
+    return write_and_read
 
 
 @pytest.fixture

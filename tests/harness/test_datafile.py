@@ -1,17 +1,12 @@
 import gzip
 import io
-import os
-from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+from datafiles import STUDY, read_dataset
 from sklearn.datasets import dump_svmlight_file, load_svmlight_file
 
-from reproduce import datafile
-from reproduce.cases import design
-from reproduce.cases.formula import Formula
 from reproduce.datafile import limits
 
 HEADER = "größe,dose,sick\n"
@@ -20,24 +15,7 @@ CLEAN = HEADER + BODY
 X = [[1.5, -2], [0.25, 3], [4, 1200.5], [-7, 0]]
 Y = [1, 0, 1, 0]
 SPARSE = "+1 1:1.5 2:-2\n-1 1:0.25 2:3\n+1 1:4 2:1200.5\n-1 1:-7\n"
-STUDY = """rownames,dose,site,smoker,stage,body.mass,y
-7,1,north,No,2,60,1
-9,2,east,yes,3,70,0
-12,4,south west,YES,1,80,1
-13,8,north,no,3,90,0
-20,1,east,no,1,65,1
-"""
-DOSE, MASS = np.array([1, 2, 4, 8, 1]), np.array([60, 70, 80, 90, 65])
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
-
-
-def read_dataset(path, label=None, formula=None, **options):
-    """With the design matrix, unscaled and without an intercept."""
-    formula = formula and Formula(formula)
-    data = datafile.read_dataset(path, datafile.Options(label, formula, **options))
-    made = design.build(data, formula, False, False)
-    found = {"names": tuple(made.X), "X": made.X.to_numpy(), "notes": data.notes + made.notes}
-    return SimpleNamespace(label=data.label, **found, **data.labels._asdict())
 
 
 def workbook(*sheets):
@@ -47,16 +25,6 @@ def workbook(*sheets):
             frame = pd.read_csv(io.StringIO(sheet))
             frame.to_excel(writer, sheet_name=f"part {n}", index=False, startrow=1, startcol=1)
     return file.getvalue()
-
-
-@pytest.fixture
-def read(tmp_path):
-    def write_and_read(content, label="last", **options):
-        path = tmp_path / "data"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_dataset(path, label, **options)
-
-    return write_and_read
 
 
 def assert_values(dataset, names=("größe", "dose")):
@@ -277,47 +245,10 @@ def test_failures_name_their_cause_on_one_line(read, content, options, message):
     assert str(failure.value).isprintable()
 
 
-def test_text_is_coded_against_a_named_baseline(read):
-    dataset = read(STUDY, drop=["stage", "body.mass"])
-    assert dataset.names == ("dose", "site[north]", "site[south west]", "smoker[yes]")
-    assert dataset.X.T[1:].tolist() == [[1, 0, 0, 1, 0], [0, 0, 1, 0, 0], [0, 1, 1, 0, 0]]
-    notes = " ".join(dataset.notes)
-    assert "baseline 'east'" in notes and "baseline 'no'" in notes and "--keep-index" in notes
-
-
 @pytest.mark.parametrize("header", ["class,age,y\n", ""])
 def test_a_table_without_numbers(read, header):
     dataset = read(header + "1st,20 to 30,no\nCrew,child,yes\n1st,child,no\nCrew,20 to 30,yes\n")
     assert dataset.X.tolist() == [[0, 0], [1, 1], [0, 1], [1, 0]]
-
-
-@pytest.mark.parametrize(
-    ("formula", "expected"),
-    [
-        (
-            "y ~ log(dose) + log(body.mass)",
-            {"log(dose)": np.log(DOSE), "log(`body.mass`)": np.log(MASS)},
-        ),
-        ("y ~ C(stage)", {"C(stage)[2]": [1, 0, 0, 0, 0], "C(stage)[3]": [0, 1, 0, 1, 0]}),
-        ("y ~ . - site - smoker - stage", {"dose": DOSE, "body.mass": MASS}),
-        ("y ~ 0 + smoker", {"smoker[no]": [1, 0, 0, 1, 1], "smoker[yes]": [0, 1, 1, 0, 0]}),
-        (
-            "y ~ dose:body.mass + rownames",
-            {"rownames": [7, 9, 12, 13, 20], "dose:body.mass": DOSE * MASS},
-        ),
-    ],
-)
-def test_formulas(read, formula, expected):
-    dataset = read(STUDY, None, formula=formula)
-    assert dataset.names == tuple(expected) and dataset.y.tolist() == [1, 0, 1, 0, 1]
-    np.testing.assert_allclose(dataset.X.T, list(expected.values()))
-
-
-def test_a_formula_reads_only_its_columns_and_may_code_mixed_ones(read):
-    mixed = STUDY.replace(",3,", ",3+,").replace("60", "")
-    dataset = read(mixed, None, formula="y ~ C(stage, contr.treatment('3+'))")
-    assert dataset.X.T.tolist() == [[0, 0, 1, 0, 1], [1, 0, 0, 0, 0]]
-    assert any("baseline '3+'" in note for note in dataset.notes)
 
 
 @pytest.mark.parametrize(
@@ -398,22 +329,15 @@ def test_values_survive_a_round_trip(read, tmp_path):
     np.testing.assert_allclose(read_dataset(tmp_path / "zero_based").X, features, rtol=1e-14)
 
 
-def public_file(name):
-    folder = os.environ.get("PLMC_DATA")
-    if not folder or not (Path(folder) / name).is_file():
-        pytest.skip(f"set PLMC_DATA to a folder that holds {name}")
-    return Path(folder) / name
-
-
-def test_german_credit():
-    path = public_file("german.data-numeric")
+def test_german_credit(outside_file):
+    path = outside_file("german.data-numeric")
     dataset, expected = read_dataset(path, "25"), np.loadtxt(path)
     np.testing.assert_array_equal(dataset.X, expected[:, :24])
     np.testing.assert_array_equal(dataset.y, expected[:, 24] == 2)
 
 
-def test_heart_scale():
-    path = public_file("heart_scale")
+def test_heart_scale(outside_file):
+    path = outside_file("heart_scale")
     dataset, (features, classes) = read_dataset(path), load_svmlight_file(str(path))
     np.testing.assert_array_equal(dataset.X, features.toarray())
     np.testing.assert_array_equal(dataset.y, classes == 1)
