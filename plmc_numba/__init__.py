@@ -6,6 +6,7 @@ from plmc_numba._analysis.estimate import Estimate
 from plmc_numba._analysis.exact import exact_law
 from plmc_numba._analysis.law import ExactLaw
 from plmc_numba._analysis.radial import RadialRun, radial_run
+from plmc_numba._analysis.response.weak_error import WeakError, weak_error
 from plmc_numba._analysis.schedules import Schedule, corollary_schedule
 from plmc_numba._analysis.settling import CheapestRun
 from plmc_numba._engine.block import Block
@@ -45,6 +46,7 @@ __all__ = [
     "Schedule",
     "Scheme",
     "Target",
+    "WeakError",
     "cheapest_run",
     "corollary_schedule",
     "coupled_run",
@@ -54,4 +56,5 @@ __all__ = [
     "load",
     "radial_run",
     "sample",
+    "weak_error",
 ]

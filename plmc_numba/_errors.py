@@ -44,6 +44,17 @@ class Unresolved(ValueError):
         return f"the law cannot be resolved on a grid: {self.args[0]}. Measure it with coupled_run"
 
 
+class NoResponse(ValueError):
+    """Linear response cannot give a method's bias on this target."""
+
+    def __str__(self) -> str:
+        return f"weak_error cannot measure this bias: {self.args[0]}"
+
+
+class CopiesApart(NoResponse):
+    """The reference chains failed, which a shorter step of their own may mend."""
+
+
 class AccuracyWarning(UserWarning):
     """A returned number may be less accurate than it looks; the message says why."""
 

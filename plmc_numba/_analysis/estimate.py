@@ -7,6 +7,8 @@ import numpy as np
 
 from plmc_numba._simd.linking import Array
 
+APPROXIMATE = "approximate"
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -17,7 +19,8 @@ class Estimate:
     floor: float
     """A value below this could be noise alone."""
     bound: str
-    """"lower" or "upper" if it bounds the full distance, and "exact" if it is that distance."""
+    """"lower" or "upper" if it bounds the full distance, "exact" if it is that distance, and
+    "approximate" if it may lie on either side."""
 
     @property
     def resolved(self) -> bool:
@@ -25,7 +28,7 @@ class Estimate:
 
     def __str__(self) -> str:
         status = "" if self.resolved else ", unresolved"
-        kind = "" if self.bound == "exact" else f"{self.bound} bound, "
+        kind = {"exact": "", APPROXIMATE: "approximate, "}.get(self.bound, f"{self.bound} bound, ")
         return (
             f"{self.value:.3g} [{self.low:.3g}, {self.high:.3g}] "
             f"({kind}floor {self.floor:.2g}{status})"

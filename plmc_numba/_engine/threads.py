@@ -87,14 +87,16 @@ def _deferring_interrupt(outcome: Outcome) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _progress_bar(total: int, progress: bool | None) -> Iterator[Callable[[int], Any]]:
+def progress_bar(
+    total: int | None, progress: bool | None, unit: str = "step"
+) -> Iterator[Callable[[int], Any]]:
     on_terminal = sys.stderr is not None and sys.stderr.isatty()
     if not (on_terminal if progress is None else progress):
         yield lambda _: None
         return
     from tqdm import tqdm
 
-    with tqdm(total=total, unit="step", delay=0 if progress else 1, leave=bool(progress)) as bar:
+    with tqdm(total=total, unit=unit, delay=0 if progress else 1, leave=bool(progress)) as bar:
         yield bar.update
 
 
@@ -126,7 +128,7 @@ def run_in_chunks(
     with (
         ThreadPoolExecutor(len(workers)) as pool,
         _deferring_interrupt(outcome),
-        _progress_bar(steps[1] - steps[0], progress) as report,
+        progress_bar(steps[1] - steps[0], progress) as report,
     ):
         while outcome.steps_done < steps[1] and outcome.interrupted_at is None:
             chunk = (outcome.steps_done, min(outcome.steps_done + length, steps[1]))

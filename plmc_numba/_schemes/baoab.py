@@ -10,6 +10,7 @@ import numpy as np
 
 from plmc_numba._engine.block import Block
 from plmc_numba._schemes.integrator import Calls, Integrator, Needs, State, Theory
+from plmc_numba._schemes.local_error import LocalError, Mean, Stage
 from plmc_numba._schemes.moments import StepMoments, compose, deterministic, gradient_kick
 from plmc_numba._schemes.tableau import Tableau, without_random_times
 from plmc_numba._schemes.transition import Outcomes, Quadrature, Slope, Transition
@@ -76,11 +77,26 @@ def state(eta: float) -> State:
     return State(v_lead=eta / 2)
 
 
+def local_error(eta: float) -> LocalError:
+    """Most of a step's error moves only the velocities' law, and would drown the positions' bias.
+
+    Between two friction steps lies one of Verlet's, which keeps volumes. Take the law at the
+    friction step whose positions are exact half a drift later. Verlet's step changes its energy by
+    η³ f‴⋮He₃(v)/24, which acts as an error of η³ f‴[v]/12 in the velocity's covariance.
+    """
+    effect = np.array([0.0, eta / 24])
+    ahead = Stage((1.0, eta / 2), on_probe=(0.0, eta))
+    behind = Stage((1.0, -eta / 2), on_probe=(0.0, eta))
+    nothing = np.zeros((2, 2))
+    covariance = Mean(nothing, [(effect, ahead), (-effect, behind)])
+    return LocalError(Mean(nothing, []), covariance, follows_a_step=False)
+
+
 def calls(k: float) -> Calls:
     return Calls(each_step=1, at_the_start=1)
 
 
-_THEORY = Theory(moments, transition, tableaux, state)
+_THEORY = Theory(moments, transition, tableaux, state, local_error)
 INTEGRATORS = (
     Integrator(
         "baoab", step, Needs(velocity=True, memory=True), calls, bias_order=2, theory=_THEORY

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from numba.core.errors import NumbaError
 
 from plmc_numba._engine.block import BLOCK
+from plmc_numba._schemes.local_error import LocalError
 from plmc_numba._schemes.moments import MomentRule
 from plmc_numba._schemes.tableau import TableauRule
 from plmc_numba._schemes.transition import TransitionRule
@@ -64,6 +65,8 @@ class Theory(NamedTuple):
     transition: TransitionRule
     tableaux: TableauRule
     state: Callable[[float], State] = _chains_own_state
+    local_error: Callable[[float], LocalError] | None = None
+    """Given the step size, if that of the tableaux nearly cancels from one step to the next."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ import numpy as np
 
 from plmc_numba._engine.block import Block
 from plmc_numba._schemes.integrator import Calls, Integrator, Needs, State, Theory
+from plmc_numba._schemes.local_error import LocalError, Mean, skew_terms
 from plmc_numba._schemes.moments import StepMoments, deterministic
 from plmc_numba._schemes.tableau import Tableau, without_random_times
 from plmc_numba._schemes.transition import (
@@ -64,9 +65,19 @@ def state(eta: float) -> State:
     return State(x_lead=-eta, pending_variance=eta / 2)
 
 
+def local_error(eta: float) -> LocalError:
+    """A step's error is of second order, as LMC's is, but leaves the positions' law alone.
+
+    Given an exact position x, the states y before and after it have the same mean and covariance,
+    by Tweedie's formulas. Their third cumulants are ∓(η/2)³ f‴.
+    """
+    nothing = np.zeros((1, 1))
+    return LocalError(Mean(nothing, []), Mean(nothing, skew_terms(eta**3 / 4, eta)))
+
+
 def calls(k: float) -> Calls:
     return Calls(each_step=1)
 
 
-_THEORY = Theory(moments, transition, tableaux, state)
+_THEORY = Theory(moments, transition, tableaux, state, local_error)
 INTEGRATORS = (Integrator("lm", step, Needs(memory=True), calls, bias_order=2, theory=_THEORY),)

@@ -9,12 +9,17 @@ import numpy as np
 from plmc_numba import _checks
 from plmc_numba._engine.block import Chains
 from plmc_numba._engine.run import Stepper, start_chains
-from plmc_numba._schemes import stability
+from plmc_numba._schemes import local_error, stability
 from plmc_numba._schemes.integrator import Calls, Integrator, State, Theory
+from plmc_numba._schemes.local_error import LocalError
 from plmc_numba._schemes.moments import StepMoments
 from plmc_numba._schemes.tableau import Tableau
 from plmc_numba._schemes.transition import Quadrature, Transition
 from plmc_numba._simd.linking import Array
+
+# Three nodes for a random time, or more under heavy friction, and up to two of PLMC's midpoints.
+# That is all that a step's mean and covariance need, if the gradient varies little within it.
+_FOR_SHORT_STEPS = Quadrature(wavenumber=0.0, curvature=0.0, effort=0.9, series=0)
 
 
 class Method(NamedTuple):
@@ -85,6 +90,13 @@ class Method(NamedTuple):
 
     def tableaux(self, quadrature: Quadrature) -> list[Tableau]:
         return self._theory.tableaux(self.step_size, self.friction, self.k, quadrature)
+
+    def local_error(self) -> LocalError:
+        if self._theory.local_error:
+            return self._theory.local_error(self.step_size)
+        n_times = _FOR_SHORT_STEPS.n_times(self.step_size, self.friction)
+        parts = self.tableaux(_FOR_SHORT_STEPS)
+        return local_error.derived(parts, self.step_size, self.friction, n_times)
 
 
 def check_options(scheme: Integrator, k: Any, friction: Any) -> tuple[float, float | None]:

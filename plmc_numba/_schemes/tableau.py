@@ -9,7 +9,7 @@ A point depends on earlier gradients only. On a Gaussian target, or near one, th
 forms where a `Transition` needs quadrature over the noise.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +49,17 @@ class Tableau(NamedTuple):
 
 # (step size, friction or 0, k, quadrature) ↦ parts whose weights add up to 1
 TableauRule = Callable[[float, float, float, Quadrature], list[Tableau]]
+
+
+def stacked(parts: Sequence[Tableau]) -> Tableau:
+    """All their nodes in one. A part with fewer stages or normals gets idle ones."""
+
+    def padded(arrays: Sequence[Array]) -> Array:
+        shape = np.max([array.shape[1:] for array in arrays], axis=0)
+        gaps = ([(0, 0), *((0, n) for n in shape - array.shape[1:])] for array in arrays)
+        return np.concatenate(list(map(np.pad, arrays, gaps)))
+
+    return Tableau(*map(padded, zip(*parts, strict=True)))
 
 
 def without_random_times(

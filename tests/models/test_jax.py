@@ -142,3 +142,10 @@ def test_awkward_names_lose_no_variable_in_arviz():
         np.testing.assert_array_equal(trace.posterior[name], result.draws[..., column])
     np.testing.assert_array_equal(trace.posterior["team"].sel(team_dim="y"), result.draws[..., 4])
     np.testing.assert_allclose(trace.sample_stats["lp"], -(result.draws**2).sum(axis=2) / 2)
+
+
+def test_the_weak_error_of_a_jax_model():
+    target = plmc.from_jax(lambda x: -jnp.sum(x**2 / 4 + jnp.log(jnp.cosh(x))), jnp.zeros(2))
+    error = plmc.weak_error(target, "ubu", 0.05, friction=2.0, rng=0)
+    exact = plmc.exact_law(plmc.LogCosh(2), "ubu", 0.05, friction=2.0).w2
+    assert error.w2.value == pytest.approx(exact, rel=0.15)

@@ -125,3 +125,13 @@ def test_models_that_cannot_be_sampled():
         pm.Normal("y", pm.Normal("mu"), observed=batch, total_size=50)
     with pytest.raises(ValueError, match="random numbers"):
         plmc.from_pymc(model)
+
+
+def test_the_weak_error_of_a_model_is_in_its_unconstrained_coordinates():
+    with pm.Model() as model:
+        pm.LogNormal("scale", 1.0, 0.5)
+        pm.Normal("place", -2.0, 1.0)
+    error = plmc.weak_error(plmc.from_pymc(model), "uplmc", 0.02, rng=0)
+    exact = plmc.exact_law(plmc.Gaussian(cov=[0.25, 1.0]), "uplmc", 0.02)
+    assert error.friction == pytest.approx(exact.friction, rel=1e-3)
+    assert error.w2.value == pytest.approx(exact.w2, rel=0.15)
