@@ -80,8 +80,10 @@ def _add_sweep(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_target(parser: argparse.ArgumentParser, default: str) -> None:
+    choices = f"{', '.join(targets.NAMES)}, or a FILE.py that defines `target`"
+    parser.add_argument("--target", default=default, help=f"{choices}; default: {default}")
     parser.add_argument(
-        "--target", choices=targets.NAMES, default=default, help=f"default: {default}"
+        "--precondition", action="store_true", help="by the curvature at the mode of a posterior"
     )
     dimension = _number(int, 1, 10**8, "a whole number from 1 to 100000000")
     parser.add_argument("--dim", type=dimension, help="default: 10 for gaussian, else 1")

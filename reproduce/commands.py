@@ -11,13 +11,21 @@ from pathlib import Path
 
 import plmc_numba as plmc
 from reproduce import paper
-from reproduce.cases import design
+from reproduce.cases import design, targets
 from reproduce.cases.formula import Formula
 from reproduce.checking import reports as comparing
 from reproduce.checking import stored, summary
 from reproduce.checking.compare import Comparison
 from reproduce.datafile import Options, read_dataset
-from reproduce.experiments import bench, compare, everything, logistic, overview, posterior, tables
+from reproduce.experiments import (
+    bench,
+    compare,
+    error_against_cost,
+    everything,
+    overview,
+    posterior,
+    tables,
+)
 from reproduce.records import Report, Table
 from reproduce.render import background, files, page, text
 from reproduce.render.cells import printable
@@ -31,6 +39,7 @@ from reproduce.writeup import pages
 
 _RESULTS = Path("results")
 _FIGURES = Path("figures")
+_OF_THE_TARGET = ("target", "dim", "kappa", "omega", "precondition")
 _SUFFIXES = {"terminal": "txt", "markdown": "md", "latex": "tex", "csv": "csv"}
 
 
@@ -81,13 +90,18 @@ def _deliver(report: Report, options: Namespace, folder: Path | None) -> list[st
     return report.failures
 
 
+def _own_files(options: Namespace) -> list[Path]:
+    schemes: list[Path] = getattr(options, "scheme", None) or []
+    return schemes if options.target in targets.NAMES else [*schemes, Path(options.target)]
+
+
 def table(options: Namespace) -> list[str]:
     folder = options.out and _folder(options, _RESULTS)
-    problem = {name: getattr(options, name) for name in ("target", "dim", "kappa", "omega")}
+    problem = {name: getattr(options, name) for name in _OF_THE_TARGET}
     methods = (bound.method for bound in paper.TABLES[options.command])
     with _sweep(options) as sweep, sweep.compiling(methods):
         report = tables.run(sweep, options.command, epsilons=options.epsilons, **problem)
-    return _deliver(sweep.stamped(report), options, folder)
+    return _deliver(sweep.stamped(report, _own_files(options)), options, folder)
 
 
 def experiment(options: Namespace) -> list[str]:
@@ -99,10 +113,10 @@ def experiment(options: Namespace) -> list[str]:
 
 def ranking(options: Namespace) -> list[str]:
     folder = _folder(options, _RESULTS)
-    names = ("methods", "scheme", "target", "epsilon", "dim", "kappa", "omega", "friction")
+    names = ("methods", "scheme", "epsilon", "friction", *_OF_THE_TARGET)
     with _sweep(options) as sweep:
         report = compare.rank(sweep, **{name: getattr(options, name) for name in names}).report
-    return _deliver(sweep.stamped(report, options.scheme or ()), options, folder)
+    return _deliver(sweep.stamped(report, _own_files(options)), options, folder)
 
 
 def benchmarks(options: Namespace) -> list[str]:
@@ -261,7 +275,7 @@ def regression(options: Namespace) -> list[str]:
         _write_draws(result, folder / "draws.csv")
     if options.compare:
         with _sweep(options) as sweep:
-            costs = logistic.error_against_cost(
+            costs = error_against_cost.report(
                 sweep, target, "compare", "The six methods, preconditioned"
             )
         files.write(sweep.stamped(costs), folder)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reproduce.measurements import Distance, Errors, Metric
+from reproduce.measurements import Distance, Errors, Metric, Response
 from reproduce.records import Row
 
 # Under a third of 1/6, the least gap between two exponents in the paper's tables.
@@ -115,6 +115,22 @@ def order(points: Sequence[Errors], metric: Metric) -> Fit | None:
     steps = [p.step_size for p in found]
     distances = [p[metric] for p in found]
     return power_law(steps, [d.value for d in distances], [log_error(d) for d in distances])
+
+
+def paired_order(responses: Sequence[Response], metric: Metric) -> Fit | None:
+    """Likewise, where the steps share their noise. Only what they do not share blurs a slope."""
+    found = [each for each in responses if each.errors[metric].resolved]
+    found = [each for each in found if min(each.jackknife[metric]) > 0]
+    found.sort(key=lambda each: each.errors.step_size)
+    if len(found) < 3:
+        return None
+    logs = np.log([each.jackknife[metric] for each in found])
+    own = logs - logs.mean(axis=0)
+    n_steps, n_groups = logs.shape
+    # The jackknife's variance, with what taking out the mean over the steps has cost.
+    errors = np.sqrt((n_groups - 1) * own.var(axis=1) * n_steps / (n_steps - 1))
+    steps = [each.errors.step_size for each in found]
+    return power_law(steps, [each.errors[metric].value for each in found], errors.tolist())
 
 
 def exponent(points: Sequence[Errors], metric: Metric) -> Fit | None:

@@ -45,6 +45,19 @@ class Errors:
 
 
 @dataclass(frozen=True)
+class Response:
+    """A method's stationary errors at one step, by linear response along reference chains."""
+
+    errors: Errors
+    bures: Distance
+    """The part of W2 that means and covariances show."""
+    basis_gain: float
+    """The share of W2 that the basis's last two degrees added."""
+    jackknife: dict[str, list[float]]
+    """For each metric, its value without each group of chains. All steps share these groups."""
+
+
+@dataclass(frozen=True)
 class Refusal:
     """A case that has no answer: its chains diverged, or its law cannot be resolved."""
 
@@ -75,6 +88,19 @@ class Mixing:
     """The diffusion's relaxation time."""
     spread: float
     """The target's root mean square radius."""
+
+
+@dataclass(frozen=True)
+class AdjustedMixing:
+    """MALA's, at the step at which it mixes best."""
+
+    step_size: float
+    acceptance_rate: float
+    steps: float
+    """Its relaxation time, in steps."""
+    low: float
+    high: float
+    spread: float
 
 
 @dataclass(frozen=True)

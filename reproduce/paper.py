@@ -15,6 +15,12 @@ SIX = OVERDAMPED + UNDERDAMPED
 RIVALS = ("lm", "baoab", "ubu", "dmrlmc", "quicsort", "arlmc")
 EVERY_METHOD = (*OVERDAMPED, "lm", "mala", *UNDERDAMPED, *RIVALS[1:])
 """Those that the published figures compare. A new method joins them only when it is listed here."""
+BIAS_ORDERS = {
+    **dict.fromkeys(("olmc", "ulmc"), 1),
+    **dict.fromkeys(("orlmc", "oplmc", "lm", "baoab", "ubu"), 2),
+    **dict.fromkeys(("urlmc", "uplmc", "dmrlmc", "quicsort", "arlmc"), 3),
+}
+"""As expected on a smooth target. They only choose the steps at which an order is measured."""
 CRITERIA = {"w2": "W2² ≤ ε²/α", "kl": "KL ≤ ε²", "tv": "TV ≤ ε"}
 _NAMES = {
     **{f"o{rule}": f"overdamped {rule.upper()}" for rule in ("lmc", "rlmc", "plmc")},

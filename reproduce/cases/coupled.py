@@ -1,5 +1,6 @@
 """Cases on any target: stationary errors from coupled runs, mixing times, and speed."""
 
+import contextlib
 import math
 import time
 import warnings
@@ -13,10 +14,14 @@ from reproduce import scheme_file
 from reproduce.cases import targets
 from reproduce.cases.targets import Spec
 from reproduce.measurements import Distance, Errors, Mixing, Refusal, Speed
-from reproduce.scheme_file import Sources
+from reproduce.user_code import Sources
 
 _MAX_KEPT = 2.5e7
 _BURN_IN_RELAXATIONS = 12
+# Four draws to a relaxation time.
+_MIXING_DRAWS = 1000
+_MIXING_CHAINS = 16
+MIXING_RELAXATIONS = _MIXING_CHAINS * _MIXING_DRAWS / 4
 _ESTIMATORS = {
     "w2": plmc.CoupledRun.w2_marginal,
     "strong": plmc.CoupledRun.strong_error,
@@ -32,6 +37,10 @@ def _quiet_coupled_run(*arguments: Any, **options: Any) -> plmc.CoupledRun:
         return plmc.coupled_run(*arguments, **options)
 
 
+def as_distance(estimate: plmc.Estimate) -> Distance:
+    return Distance(**asdict(estimate), resolved=bool(estimate.resolved))
+
+
 def stationary_errors(
     rng: np.random.Generator,
     target: Spec,
@@ -41,8 +50,14 @@ def stationary_errors(
     metrics: tuple[str, ...] = tuple(_ESTIMATORS),
     refinement: int = 16,
     sources: Sources | None = None,
+    relaxations: int = _BURN_IN_RELAXATIONS,
+    by_bures: bool = False,
 ) -> Errors | Refusal:
-    """`work` counts coordinates times steps, over all chains. PLMC runs at k = ∞."""
+    """`work` counts coordinates times steps, over all chains. PLMC runs at k = ∞.
+
+    The burn-in lasts `relaxations` relaxation times, and the run at least twice as long. W2 is that
+    of the marginals, unless `by_bures`.
+    """
     problem = targets.build(target)
     scheme = scheme_file.resolve(method, sources)
     underdamped = scheme.dynamics == "underdamped"
@@ -50,8 +65,8 @@ def stationary_errors(
     step_size = problem.step_size(relative_step, underdamped)
     relaxation = math.ceil(problem.relaxation_time(underdamped) / step_size)
     n_chains = 32 if problem.alike else 16
-    n_steps = max(math.ceil(work / (n_chains * dim)), 2 * _BURN_IN_RELAXATIONS * relaxation)
-    burn_in = _BURN_IN_RELAXATIONS * relaxation
+    n_steps = max(math.ceil(work / (n_chains * dim)), 2 * relaxations * relaxation)
+    burn_in = relaxations * relaxation
     try:
         run = _quiet_coupled_run(
             problem.target,
@@ -68,26 +83,42 @@ def stationary_errors(
         )
     except plmc.DivergenceError as error:
         return Refusal(str(error))
+    except ValueError as error:
+        if "unstable" not in str(error):
+            raise
+        return Refusal(str(error))
     if not np.ptp(run.draws) < 1e6 * np.ptp(run.reference):
         return Refusal("the chains ran off")
     calls_per_step = run.grad_calls.mean() / (burn_in + n_steps)
     run = run.pooled() if problem.alike else run
     estimates = {metric: _ESTIMATORS[metric](run) for metric in metrics}
-    found = {name: Distance(**asdict(e), resolved=e.resolved) for name, e in estimates.items()}
+    if by_bures:
+        # On a badly scaled target POT cannot give it, and the marginals' W2 stays.
+        with contextlib.suppress(ValueError):
+            estimates["w2"] = run.w2_bures()
+    found = {name: as_distance(estimate) for name, estimate in estimates.items()}
     return Errors(method, step_size, relative_step, calls_per_step, **found)
+
+
+def mixing_margin(n_relaxations: float) -> float:
+    """Half a 95% interval for a relaxation time, as a share of it, from a run this long in all.
+
+    It is Sokal's, for a sum of autocorrelations over five relaxation times.
+    """
+    return 1.96 * math.sqrt(20 / n_relaxations)
 
 
 def mixing(rng: np.random.Generator, target: Spec, underdamped: bool) -> Mixing:
     """The diffusion's relaxation time: half the slowest coordinate's autocorrelation time."""
     problem = targets.build(target)
-    step_size = problem.step_size(0.25, underdamped)
+    step_size = problem.step_size(0.25 if problem.alike else 0.5, underdamped)
     thin = math.ceil(problem.relaxation_time(underdamped) / step_size / 4)
     result = plmc.sample(
         problem.target,
         "urlmc" if underdamped else "orlmc",
         step_size,
-        1000 * thin,
-        16,
+        _MIXING_DRAWS * thin,
+        _MIXING_CHAINS,
         burn_in=50 * thin,
         thin=thin,
         rng=rng,

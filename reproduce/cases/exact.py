@@ -35,8 +35,8 @@ def _distance(value: float, error: float, power: float = 1.0) -> Distance:
     return Distance(value, low, high, 0.0, "exact", bool(low > 0.9 * value))
 
 
-def errors_of(target: Any, method: str, step_size: float) -> Errors:
-    """At stationarity, with k = ∞."""
+def errors_of(target: Any, method: str, step_size: float, L: float = 1.0) -> Errors:
+    """At stationarity, with k = ∞. `L` is for a target that states none."""
     law = quiet_law(target, method, step_size)
     found = {
         "w2": _distance(law.w2, law.w2_error),
@@ -45,7 +45,7 @@ def errors_of(target: Any, method: str, step_size: float) -> Errors:
     }
     if not law.in_range:
         found = {name: replace(each, resolved=False) for name, each in found.items()}
-    relative = step_size * target.L ** (0.5 if targets.is_underdamped(method) else 1)
+    relative = step_size * (target.L or L) ** (0.5 if targets.is_underdamped(method) else 1)
     return Errors(method, step_size, relative, paper.calls_per_step(method), **found)
 
 
@@ -68,14 +68,15 @@ def finest_steps(rng: np.random.Generator, target: Spec, method: str) -> list[Er
     least = _LEAST_ON_A_GRID * math.sqrt(built.dim)
     if target["name"] == "gaussian":
         least = _LEAST_ON_A_GAUSSIAN
-    step = 0.2 / math.sqrt(built.L) if targets.is_underdamped(method) else 0.1 / built.L
+    L = built.L or target["L"]
+    step = 0.2 / math.sqrt(L) if targets.is_underdamped(method) else 0.1 / L
     try:
-        while not (point := errors_of(built, method, step))["w2"].value < least:
+        while not (point := errors_of(built, method, step, L))["w2"].value < least:
             found.append(point)
             # Far from the end, skip rungs; no method's order is above 3.
             step /= 2 ** max(1, int(math.log(point["w2"].value / least, 8)) - _MOST_RUNGS + 1)
         while found and len(found) < _LEAST_RUNGS:
-            found.insert(0, errors_of(built, method, 2 * found[0].step_size))
+            found.insert(0, errors_of(built, method, 2 * found[0].step_size, L))
     except ValueError as error:
         if len(found) < _LEAST_RUNGS:
             return Refusal(str(error))

@@ -56,7 +56,7 @@ def perturbed_gaussian(rng: np.random.Generator, beta: float, chance: float) -> 
 
 def _potential(name: str, x: np.ndarray) -> np.ndarray:
     if name == "logistic":
-        X, y = targets.breast_cancer()
+        X, y = targets.classes()
         return np.logaddexp(0, -(x @ X.T) * (2 * y - 1)).sum(axis=-1) + (x**2).sum(axis=-1) / 2
     return (x**2 / 2 if name == "gaussian" else x**2 / 4 + np.logaddexp(x, -x)).sum(axis=-1)
 

@@ -4,20 +4,22 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import plmc_numba as plmc
 from reproduce import fitting, scheme_file
 from reproduce.cases import targets
 from reproduce.cases.targets import Spec
-from reproduce.experiments import comparisons, coupled_ladder, exact_ladder
+from reproduce.experiments import comparisons, coupled_ladder, exact_ladder, response_ladder
 from reproduce.experiments.coupled_ladder import Ladder
+from reproduce.experiments.response_ladder import Study
 from reproduce.fitting import Fit
 from reproduce.measurements import Refusal, Speed
 from reproduce.panels import Panel, Series
 from reproduce.records import Report, Row, Table, stored
-from reproduce.scheme_file import Sources
+from reproduce.sweep.identity import without_code
 from reproduce.sweep.runner import Sweep
+from reproduce.user_code import Sources
 
 # A scheme whose error falls more slowly than this power of the step is heading for another law.
 _LEAST_ORDER = 0.3
@@ -55,7 +57,7 @@ def _stalls(ladder: Ladder) -> bool:
     finest = ladder.points[-3:]
     if len(finest) < 3:
         return True
-    order = fitting.order(finest, "w2")
+    order = ladder.order() if ladder.responses else fitting.order(finest, "w2")
     return order is not None and order.value < _LEAST_ORDER
 
 
@@ -63,7 +65,7 @@ def _measured_entry(ladder: Ladder, epsilon: float, is_own: bool, unbiased: bool
     if is_own and _stalls(ladder):
         stuck = f": W2 stays near {ladder.points[-1]['w2'].value:.2g}" if ladder.points else ""
         return Entry(ladder.method, NOT_CONVERGING + stuck)
-    weak = None if unbiased else fitting.order(ladder.points, "w2")
+    weak = None if unbiased else ladder.order()
     orders = (weak, fitting.order(ladder.points, "strong"))
     step = ladder.step_for(epsilon)
     if step is None:
@@ -74,7 +76,8 @@ def _measured_entry(ladder: Ladder, epsilon: float, is_own: bool, unbiased: bool
 
 
 def _without_bias(sweep: Sweep, target: Spec, methods: Sequence[str]) -> set[str]:
-    known = [m for m in methods if m in plmc.METHODS and target["name"] == "gaussian"]
+    may_be_gaussian = target["name"] in ("gaussian", "file") and targets.has_exact_laws(target)
+    known = [m for m in methods if m in plmc.METHODS and m != _MALA and may_be_gaussian]
     return {m for m, found in exact_ladder.finest_steps(sweep, target, known).items() if not found}
 
 
@@ -118,21 +121,31 @@ def _by_exact_laws(
     return measured
 
 
-def _by_coupled_runs(
+def _by_simulation(
     sweep: Sweep, target: Spec, methods: Sequence[str], own: dict[str, Sources], epsilon: float
-) -> _Measured:
-    changes = {"metrics": ("w2", "strong")} if own and target["name"] == "logistic" else {}
-    ladders = coupled_ladder.measure(sweep, target, methods, own, **changes)
+) -> tuple[_Measured, Study]:
+    changes: dict[str, Any] = {"metrics": ("w2", "strong")} if own else {}
+    study = response_ladder.measure(sweep, target, methods, own, **changes)
+    ladders = study.ladders
     unbiased = _without_bias(sweep, target, methods)
     entries = [_measured_entry(ladders[m], epsilon, m in own, m in unbiased) for m in methods]
     series = [ladder.cost_series() for ladder in ladders.values() if ladder.points]
-    return _Measured(entries, series, coupled_ladder.all_points(ladders))
+    return _Measured(entries, series, coupled_ladder.all_points(ladders)), study
 
 
-def _of_mala(sweep: Sweep, target: Spec, epsilon: float) -> _Measured:
-    """It has no bias for a coupled run to measure, so its cost needs its exact law."""
+def _of_mala(sweep: Sweep, target: Spec, epsilon: float, by_exact_laws: bool) -> _Measured:
+    """In the same way as the other methods, so that their counts can be compared."""
+    if not by_exact_laws:
+        mixing = response_ladder.mala(sweep, target)
+        if isinstance(mixing, Refusal):
+            return _Measured([Entry(_MALA, f"not measured: {mixing.reason}")], [], [])
+        errors = [epsilon * 10.0**n for n in (1, 0, -1, -2, -3)]
+        calls = [response_ladder.mala_calls(mixing, error)[0] for error in errors]
+        entry = Entry(_MALA, NO_BIAS, calls[1], mixing.step_size)
+        series = Series(_MALA, calls, errors, method=_MALA)
+        return _Measured([entry], [series], [stored(mixing, method=_MALA)])
     reason = "its law is known in one dimension only"
-    if target["name"] != "logistic" and target.get("dim", 1) == 1:
+    if targets.dim_of(target) == 1:
         if measured := _by_exact_laws(sweep, target, [_MALA], epsilon, None):
             return measured
         reason = "its law cannot be resolved at this ε"
@@ -140,7 +153,11 @@ def _of_mala(sweep: Sweep, target: Spec, epsilon: float) -> _Measured:
 
 
 def _ranked(
-    entries: list[Entry], speeds: dict[str, Speed], with_strong: bool, with_friction: bool
+    entries: list[Entry],
+    speeds: dict[str, Speed],
+    with_strong: bool,
+    with_friction: bool,
+    with_potential: bool,
 ) -> list[Row]:
     def seconds(entry: Entry) -> float | None:
         return None if entry.calls is None else entry.calls * speeds[entry.method].seconds
@@ -152,6 +169,11 @@ def _ranked(
             "method": entry.method,
             "rank by calls": None if entry.calls is None else place,
             "calls": entry.calls,
+            **(
+                {"calls of f": entry.calls if entry.method == _MALA else 0}
+                if with_potential
+                else {}
+            ),
             "rank by seconds": None if entry.calls is None else by_time.index(entry) + 1,
             "seconds": seconds(entry),
             "η": entry.step_size,
@@ -188,8 +210,9 @@ def rank(
     kappa: float | None = None,
     omega: float | None = None,
     friction: str = "default",
+    precondition: bool = False,
 ) -> Ranking:
-    spec = targets.describe(target, dim, kappa, omega)
+    spec = targets.describe(target, dim, kappa, omega, precondition)
     own = dict[str, Sources]()
     for path in scheme or ():
         for name, sources in scheme_file.read(path).items():
@@ -204,14 +227,14 @@ def rank(
         "Seconds are for one chain among 64 on one core, and vary from run to run. Orders "
         "are in η, with 95% intervals; the weak order is that of W2."
     ]
-    solvable = not own and target != "logistic"
+    solvable = not own and targets.has_exact_laws(spec)
     biased = [m for m in chosen if m != _MALA]
     best = friction if friction == "best" else None
     measured = _by_exact_laws(sweep, spec, biased, epsilon, best) if solvable else None
     if best and measured is None:
         raise ValueError(
             "--friction best needs exact laws, and there are none for a scheme of your own, on "
-            "the logistic target, or at an epsilon that the grid cannot resolve"
+            "a posterior, or at an epsilon that the grid cannot resolve"
         )
     if measured is None and spec != targets.one_coordinate(spec):
         raise ValueError(
@@ -220,41 +243,48 @@ def rank(
         )
     if best:
         notes.append("The orders are at the default friction.")
+    study = None
     if measured is None:
-        measured = _by_coupled_runs(sweep, spec, biased, own, epsilon)
-        notes.append(
-            f"{coupled_ladder.COST_NOTE} W2 is that of the marginals, a lower bound beyond one "
-            "dimension."
-        )
+        measured, study = _by_simulation(sweep, spec, biased, own, epsilon)
+        notes += study.notes()
     if _MALA in chosen:
-        more = _of_mala(sweep, spec, epsilon)
+        more = _of_mala(sweep, spec, epsilon, by_exact_laws=study is None)
         measured.entries.extend(more.entries)
         measured.series.extend(more.series)
         measured.points.extend(more.points)
         notes.append("MALA also calls f with each gradient; that counts in its seconds only.")
-    speeds = coupled_ladder.seconds_per_call(sweep, spec, chosen, own)
-    ranking = _ranked(measured.entries, speeds, bool(own) or target != "gaussian", bool(best))
+    notes += targets.caveats(spec)
+    # Without f, MALA cannot even be timed.
+    timed = [e.method for e in measured.entries if e.calls or spec["name"] != "file"]
+    speeds = coupled_ladder.seconds_per_call(sweep, spec, [m for m in chosen if m in timed], own)
+    with_strong = any(entry.strong_order for entry in measured.entries)
+    with_strong |= study is None and target != "gaussian"
+    with_potential = study is not None and _MALA in chosen
+    ranking = _ranked(measured.entries, speeds, with_strong, bool(best), with_potential)
+    where = targets.described(spec)
     settings = {
-        **spec,
+        **without_code(spec),
         "epsilon": epsilon,
         "friction": friction,
         "seed": sweep.seed,
         "seconds_per_call": speeds,
     }
     report = Report(
-        f"compare-{target}",
-        f"Methods on the {target} target",
+        f"compare-{targets.label(spec)}",
+        f"Methods on {where}",
         {**settings, "points": measured.points},
         ranking,
         [
             Table(
-                f"Cost of W2 ≤ {epsilon:g} on the {target} target",
+                f"Cost of W2 ≤ {epsilon:g} on {where}",
                 ranking,
                 notes,
                 literal=bool(own),
-            )
+            ),
+            *response_ladder.agreement_table({target: study} if study else {}),
         ],
         _panels(spec, measured.series, own),
+        failures=study.failures() if study else [],
         caption="W2 against the gradient calls that reach it. Bars are 95% intervals. A point "
         "with an arrow is unresolved, and drawn at its upper limit.",
     )

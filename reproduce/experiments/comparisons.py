@@ -29,6 +29,8 @@ def target_name(spec: Spec) -> str:
             return f"Gaussian, d = {spec['dim']}, κ = {spec['kappa']:g}"
         case "data":
             return f"{spec['link']} posterior, d = {spec['X'].shape[1]}"
+        case "file":
+            return f"{spec['file']}, d = {spec['coordinates']}"
         case "rippled":
             name = f"ripple, ω = {spec['omega']:g}"
         case other:

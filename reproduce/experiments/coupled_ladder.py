@@ -7,20 +7,31 @@ from typing import Any, NamedTuple
 
 import plmc_numba as plmc
 from reproduce import fitting
-from reproduce.cases import coupled
+from reproduce.cases import coupled, targets
 from reproduce.cases.targets import Spec
-from reproduce.measurements import Errors, Metric, Mixing, Speed
+from reproduce.fitting import Fit
+from reproduce.measurements import Errors, Metric, Mixing, Response, Speed
 from reproduce.panels import Series
 from reproduce.records import Row, stored
-from reproduce.scheme_file import Sources, resolve
+from reproduce.scheme_file import resolve
 from reproduce.sweep.runner import Sweep
+from reproduce.user_code import Sources
 
 COST_NOTE = (
     "Calls are estimates: calls a step × τ log(W₀/ε)/η, where η is the measured "
     "step whose stationary error is ε, τ the diffusion's measured relaxation time, and W₀ the "
     "target's root mean square radius. PLMC runs at k = ∞."
 )
-_REGRESSIONS = ("logistic", "data")
+INTERPOLATED = "interpolated"
+EXTRAPOLATED = "extrapolated"
+ROUGH = "extrapolated from slopes that have not settled"
+UPPER_BOUND = "upper bound"
+_REGRESSIONS = ("logistic", "data", "file")
+
+
+def relaxations(spread: float, epsilon: float) -> float:
+    """The relaxation times from a typical start to within ε."""
+    return max(math.log(spread / epsilon), 1.0)
 
 
 def relative_steps(target: Spec, scheme: plmc.Scheme, quick: bool) -> list[float]:
@@ -46,7 +57,7 @@ def case(
 ) -> dict[str, Any]:
     settings: dict[str, Any] = {"work": 2e5 if sweep.quick else 2.4e7}
     if target["name"] in _REGRESSIONS:
-        work = (1e3 if sweep.quick else 1e5) * (target["X"].shape[1] if "X" in target else 30)
+        work = (1e3 if sweep.quick else 1e5) * targets.dim_of(target)
         settings = {
             "work": work,
             "refinement": 4 if sweep.quick else 8,
@@ -73,39 +84,86 @@ def error_series(
     return Series(label or method, x, shown, low, high, [d.resolved for d in found], method, kind)
 
 
+def _crossing(curve: Sequence[tuple[float, float]], epsilon: float) -> float | None:
+    """The step at which (step, error) pairs first pass ε, between two of them, in logarithms."""
+    for (fine, low), (coarse, high) in pairwise(curve):
+        if low <= epsilon < high:
+            share = math.log(epsilon / low) / math.log(high / low)
+            return float(fine ** (1 - share) * coarse**share)
+    return None
+
+
 class Ladder(NamedTuple):
     method: str
     points: list[Errors]
     """From the largest step down, without those that diverged."""
     mixing: Mixing
+    responses: Sequence[Response] = ()
+    """Of the finest points, if they come from reference chains."""
+    too_large: float = math.inf
+    """A step at which the chains diverged."""
+
+    def order(self, metric: Metric = "w2") -> Fit | None:
+        if self.responses:
+            return fitting.paired_order(self.responses, metric)
+        return fitting.order(self.points, metric)
 
     def calls(self, step_size: float, epsilon: float) -> float:
-        relaxations = max(math.log(self.mixing.spread / epsilon), 1.0)
-        return self.points[-1].calls_per_step * self.mixing.time * relaxations / step_size
+        per_time = self.points[-1].calls_per_step / step_size
+        return per_time * self.mixing.time * relaxations(self.mixing.spread, epsilon)
+
+    def _curve(self, metric: Metric, end: str) -> list[tuple[float, float]]:
+        """From the least step up."""
+        measured = (p for p in reversed(self.points) if getattr(p, metric))
+        pairs = ((p.step_size, getattr(p[metric], end), p[metric].resolved) for p in measured)
+        return [(step, error) for step, error, resolved in pairs if resolved or end == "high"]
+
+    def _step(self, epsilon: float, metric: Metric, end: str) -> tuple[float, str] | None:
+        """At which one end of the errors' intervals, or their value, reaches ε."""
+        curve = [(step, error) for step, error in self._curve(metric, end) if error > 0]
+        if not curve:
+            return None
+        if curve[0][1] <= epsilon:
+            step = _crossing(curve, epsilon)
+            return (step, INTERPOLATED) if step else (curve[-1][0], UPPER_BOUND)
+        order = self.order(metric)
+        if order is None or order.low <= 0:
+            return None
+        power = {"value": order.value, "low": order.high, "high": order.low}[end]
+        step = curve[0][0] * (epsilon / curve[0][1]) ** (1 / power)
+        return step, EXTRAPOLATED if order.trend == fitting.SETTLED else ROUGH
 
     def step_for(self, epsilon: float, metric: Metric = "w2") -> tuple[float, str] | None:
         """The largest step whose error is within ε, and how that is known."""
-        found = fitting.resolved(self.points, metric)
-        for fine, coarse in pairwise(found):
-            low = fine[metric].value
-            high = coarse[metric].value
-            if low <= epsilon < high:
-                share = math.log(epsilon / low) / math.log(high / low)
-                return fine.step_size ** (1 - share) * coarse.step_size**share, "interpolated"
-        safe = [p.step_size for p in self.points if p[metric].high <= epsilon]
-        if safe:
-            return max(safe), "upper bound"
-        order = fitting.order(self.points, metric)
-        if order is None or order.low <= 0:
-            return None
-        shrink = (epsilon / found[0][metric].value) ** (1 / order.value)
-        return found[0].step_size * shrink, "extrapolated"
+        found = self._step(epsilon, metric, "value")
+        if found and found[1] == INTERPOLATED:
+            return found
+        safe = self._step(epsilon, metric, "high")
+        if found and found[1] != UPPER_BOUND and not (safe and safe[0] > found[0]):
+            return found
+        return safe and (safe[0], UPPER_BOUND)
+
+    def calls_between(self, epsilon: float, metric: Metric = "w2") -> tuple[float, float]:
+        """From the ends of the errors' intervals. The relaxation time's own error is left out."""
+        safe = self._step(epsilon, metric, "high")
+        bold = self._step(epsilon, metric, "low")
+        largest = bold[0] if bold and bold[1] != UPPER_BOUND else self.too_large
+        most = self.calls(safe[0], epsilon) if safe else math.inf
+        return min(self.calls(largest, epsilon), most), most
 
     def cost_series(self, per_call: float = 1.0) -> Series:
         """W2 against the calls that reach it, or against seconds if `per_call` is their price."""
         errors = error_series(self.points, "w2", []).y
         calls = (self.calls(p.step_size, e) for p, e in zip(self.points, errors, strict=True))
         return error_series(self.points, "w2", [per_call * count for count in calls])
+
+
+def mixing(
+    sweep: Sweep, target: Spec, methods: Sequence[str], own: dict[str, Sources]
+) -> list[Mixing]:
+    """That of each method's dynamics."""
+    kinds = (resolve(method, own.get(method)).dynamics == "underdamped" for method in methods)
+    return sweep.map(coupled.mixing, [{"target": target, "underdamped": kind} for kind in kinds])
 
 
 def measure(
@@ -117,19 +175,15 @@ def measure(
 ) -> dict[str, Ladder]:
     own = own or {}
     schemes = {method: resolve(method, own.get(method)) for method in methods}
-    underdamped = {method: scheme.dynamics == "underdamped" for method, scheme in schemes.items()}
     settings = {}
     for method, scheme in schemes.items():
         code = {"sources": own[method]} if method in own else {}
         steps = relative_steps(target, scheme, sweep.quick)
         settings[method] = [case(sweep, target, method, step, **code, **changes) for step in steps]
     points = sweep.groups(coupled.stationary_errors, settings)
-    mixing = sweep.map(
-        coupled.mixing, [{"target": target, "underdamped": underdamped[m]} for m in methods]
-    )
     return {
         method: Ladder(method, [p for p in points[method] if isinstance(p, Errors)], times)
-        for method, times in zip(methods, mixing, strict=True)
+        for method, times in zip(methods, mixing(sweep, target, methods, own), strict=True)
     }
 
 

@@ -1,12 +1,12 @@
-"""Error against gradient calls and against seconds, on a regression posterior."""
+"""Error against gradient calls and against seconds, for `plmc posterior --compare`."""
 
 from reproduce import paper
-from reproduce.cases.targets import Spec, breast_cancer
+from reproduce.cases.targets import Spec
 from reproduce.experiments import comparisons, coupled_ladder
 from reproduce.experiments.coupled_ladder import Ladder
 from reproduce.measurements import Speed
 from reproduce.panels import Panel
-from reproduce.records import Claim, Report, Row, Table
+from reproduce.records import Report, Row, Table
 from reproduce.sweep.runner import Sweep
 
 
@@ -29,7 +29,7 @@ def _panels(target: Spec, ladders: dict[str, Ladder], speeds: dict[str, Speed]) 
     ]
 
 
-def error_against_cost(sweep: Sweep, target: Spec, name: str, title: str) -> Report:
+def report(sweep: Sweep, target: Spec, name: str, title: str) -> Report:
     ladders = coupled_ladder.measure(sweep, target, paper.SIX)
     speeds = coupled_ladder.seconds_per_call(sweep, target, paper.SIX)
     ladders = {method: ladder for method, ladder in ladders.items() if ladder.points}
@@ -62,32 +62,3 @@ def error_against_cost(sweep: Sweep, target: Spec, name: str, title: str) -> Rep
         caption="Stationary W2 of the marginals against the estimated cost of reaching it, with "
         "95% bars. A point with an arrow is unresolved, and drawn at its upper limit.",
     )
-
-
-def run(sweep: Sweep) -> Report:
-    title = "Logistic regression on the breast-cancer data"
-    target: Spec = {"name": "logistic"}
-    if sweep.quick:
-        # As it stands the posterior mixes too slowly for a quick run, so that one preconditions.
-        X, y = breast_cancer()
-        target = {"name": "data", "link": "logistic", "X": X, "y": y, "prior_scale": 1.0}
-    report = error_against_cost(sweep, target, "logistic", title)
-    ladders = coupled_ladder.measure(sweep, target, paper.SIX)
-    for poisson, rival in (("oplmc", "orlmc"), ("uplmc", "urlmc")):
-        ours, theirs = (
-            {point.step_size: point["w2"] for point in ladders[method].points}
-            for method in (poisson, rival)
-        )
-        steps = ours.keys() & theirs.keys()
-        wins, losses = (
-            sum(a[step].high < b[step].low for step in steps)
-            for a, b in ((ours, theirs), (theirs, ours))
-        )
-        report.claims.append(
-            Claim(
-                f"{poisson} beats {rival} at equal cost on the logistic posterior",
-                f"better at {wins} and worse at {losses} of {len(steps)} steps",
-                "holds" if wins > losses else "loses" if losses > wins else "unresolved",
-            )
-        )
-    return report

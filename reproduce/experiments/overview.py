@@ -10,6 +10,7 @@ from reproduce.records import Claim, Finding, Overview, Report, Topic
 _TOPICS = {
     "The bounds of Table 1, overdamped": "^table1",
     "The bounds of Table 2, underdamped": "^table2",
+    "On real posteriors": "^logistic",
     "W2 falls faster than the strong error can": "^strong|than the strong error",
     "Random times against fixed ones, on rough targets": "^rough",
     "Are the rates tight for these schemes?": "tight|keeps ε|speedup",
@@ -20,6 +21,7 @@ _TOPICS = {
 }
 _TITLE = "uplmc's W2 falls faster than the strong error in any dimension, in "
 _QUESTIONS = {
+    "Does ε^(−1/3) hold on real posteriors?": "uplmc needs at most ε^(−1/3) calls on a real",
     "Does underdamped PLMC need all of its ε^(−1/3)?": "uplmc's ε^(−1/3) is tight for that",
     "Does overdamped PLMC need all of its ε^(−2/3)?": "oplmc's ε^(−2/3) is tight for that",
     "How large is the speedup over LMC, underdamped?": "The underdamped speedup",
@@ -35,6 +37,7 @@ _QUESTIONS = {
 _ANSWERS = {
     "tight": "Yes",
     "holds": "Yes",
+    "attains": "Yes",
     "not tight here": "Not here",
     "loses": "No",
     "fails": "No",

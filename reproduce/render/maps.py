@@ -34,7 +34,7 @@ def height(panel: Panel) -> float:
 def _ticks(values: Sequence[Any]) -> list[str]:
     """As powers of ten only if all are, so that an axis has one notation."""
     if any(isinstance(value, str) for value in values):
-        return list(values)
+        return [value.replace(", ", ",\n") for value in values]
     exponents = [math.log10(value) for value in values]
     if all(math.isclose(each, round(each)) for each in exponents):
         return [f"$10^{{{each:.0f}}}$" for each in exponents]

@@ -40,9 +40,8 @@ def source_digest() -> str:
     harness = Path(__file__).parents[1]
     folders = (Path(plmc_numba.__file__).parent, harness / "cases", harness / "sweep")
     files = [file for folder in folders for file in sorted(folder.rglob("*.py"))]
-    files += [
-        harness / f"{name}.py" for name in ("measurements", "paper", "records", "scheme_file")
-    ]
+    modules = ("measurements", "paper", "records", "scheme_file", "user_code")
+    files += [harness / f"{name}.py" for name in modules]
     return digest([file.read_text(encoding="utf-8") for file in files])
 
 
@@ -66,6 +65,14 @@ def _rounded(value: Any) -> Any:
     return float(f"{value:.{_SEED_DIGITS}g}") if isinstance(value, float) else value
 
 
+def without_code(settings: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: without_code(value) if isinstance(value, dict) else value
+        for key, value in settings.items()
+        if key != "sources"
+    }
+
+
 class Case(NamedTuple):
     function: Callable[..., Any]
     settings: dict[str, Any]
@@ -80,7 +87,7 @@ class Case(NamedTuple):
     @property
     def seed(self) -> int:
         """A user's code is left out, so that editing a comment changes no number."""
-        settings = {key: value for key, value in self.settings.items() if key != "sources"}
+        settings = without_code(self.settings)
         seeding = settings if self.every_digit else _rounded(settings)
         return int(digest([self.name, seeding, self.run_seed])[:32], 16)
 

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 import plmc_numba as plmc
-from reproduce.cases.targets import breast_cancer
+from reproduce.cases.targets import classes
 
 DIM, STEP, KEPT = 32, 0.05, 10
 PRECISION = np.linspace(1, 10, DIM)
@@ -16,7 +16,7 @@ LOGISTIC_STEP = 1e-3
 @cache
 def regression_data(name):
     if name == "569x30":
-        return breast_cancer()
+        return classes()
     rows, columns = map(int, name.split("x"))
     rng = np.random.default_rng(0)
     X = rng.normal(size=(rows, columns))

@@ -26,6 +26,15 @@ KERNELS = {
     "olmc": ("olmc", 32, 1024, 800),
     "baoab-dense-100": ("baoab", 100, 32, 2000),
 }
+COMPILE = """
+import numpy as np, plmc_numba as plmc
+target = plmc.LogisticRegression(np.eye(2), [0, 1])
+for each in (target, plmc.LogCosh()):
+    plmc.sample(each, rng=0)
+for method in ("olmc", "orlmc", "oplmc", "ulmc", "urlmc", "uplmc", "mala"):
+    plmc.sample(target, method, 0.1, 2)
+plmc.coupled_run(target, "ulmc", 0.1, 2)
+"""
 DRAWS = {}
 
 
@@ -54,6 +63,19 @@ def test_kernels_keep_their_draws(benchmark, measure, pass_number, case, side):
     seconds, draws = python(side, "-c", KERNEL, *KERNELS[case]).split()
     record(benchmark, f"{side}-{case}", pass_number, "gradient call", float(seconds))
     assert DRAWS.setdefault(case, draws) == draws
+
+
+@pytest.mark.parametrize("table", ["table1", "table2"])
+def test_the_tables_on_a_posterior(benchmark, measure, pass_number, table, side):
+    if pass_number >= 2:
+        pytest.skip("these runs are long")
+    command = "-m", "reproduce", table, "--target", "logistic", "--no-cache"
+    python(side, "-c", COMPILE)
+    start = time.perf_counter()
+    out = python(side, *command)
+    seconds = time.perf_counter() - start
+    record(benchmark, f"{side}-{table}-logistic", pass_number, "process", seconds)
+    assert "logistic target" in out
 
 
 def test_the_first_table(benchmark, measure, pass_number, side, tmp_path):

@@ -1,4 +1,4 @@
-"""Which method is cheapest, over accuracy, roughness, conditioning and dimension."""
+"""Which method is cheapest, on real posteriors, and over roughness, conditioning and dimension."""
 
 from collections import Counter
 from collections.abc import Collection
@@ -107,7 +107,8 @@ def run(sweep: Sweep) -> Report:
         "Elsewhere it is 2√L. MALA's law is known for d = 1 only, and its calls of f are "
         "not counted. "
         "A method leaves a cell open if its law is out of reach at larger steps, and no lower "
-        "bound shows that it would still lose there."
+        "bound shows that it would still lose there. On the real posteriors the calls are the "
+        "upper ends of estimates, as in `logistic`, and overlapping intervals leave a cell open."
     )
     biased_only = "among the methods with a bias there"
     claims = [
@@ -132,5 +133,6 @@ def run(sweep: Sweep) -> Report:
         "undecided: it names the cheapest run found, but a bound leaves room for a cheaper one. On "
         "the right, methods without a bias on that target are left out; in the last row, those "
         "with fixed times are. "
-        "MALA is among the methods only where d = 1. The wavy target is the ripple with ω = 2.",
+        "MALA is among the methods where d = 1, and on the real posteriors, whose calls are "
+        "estimates from a typical start. The wavy target is the ripple with ω = 2.",
     )

@@ -1,17 +1,22 @@
 """The cells of the map, and each method's cost in them."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from reproduce import paper
 from reproduce.cases import aliasing, exact, targets
 from reproduce.cases.targets import Spec
+from reproduce.experiments.coupled_ladder import UPPER_BOUND
+from reproduce.experiments.logistic import posteriors
+from reproduce.experiments.logistic.posteriors import Posterior
 from reproduce.experiments.method_map.verdicts import Cost
 from reproduce.measurements import Refusal, Run
 from reproduce.sweep.runner import Sweep
 
 # In the target's sds, in every coordinate. From the centre, the slowest mode is never excited.
 _START = 1.0
+_POSTERIOR = "posterior"
 _QUICK_METHODS = ("olmc", "orlmc", "oplmc", "lm", "mala")
 
 
@@ -59,7 +64,7 @@ def sheets(quick: bool) -> list[Sheet]:
         Sheet("Log-cosh products", "d", by_dim, (), "w2", (1e-2, 1e-3)),
     ]
     if not quick:
-        return made
+        return [Sheet("Real posteriors", _POSTERIOR, posteriors.SPECS, ("mala",)), *made]
     return [
         sheet._replace(specs=dict([*sheet.specs.items()][:1]), accuracies=sheet.accuracies[1:2])
         for sheet in made[:3]
@@ -83,9 +88,13 @@ class Entry(NamedTuple):
     found: Run | Refusal
     relaxed: Run | Refusal | None
     """The cheapest run for the Bures distance, which is never more than W2."""
+    interval: Cost | None = None
+    """Of calls that are an estimate."""
 
     @property
     def cost(self) -> Cost:
+        if self.interval:
+            return self.interval
         if isinstance(self.found, Refusal):
             return Cost(0.0, float("inf"))
         most = self.found.grad_calls
@@ -96,8 +105,31 @@ class Entry(NamedTuple):
         )
 
 
+def _estimated(posterior: Posterior, method: str, epsilon: float) -> Entry:
+    settings = {"target": posterior.spec, "method": method, "epsilon": epsilon, "metric": "w2"}
+    calls = posterior.calls(method, epsilon)
+    step_size = posterior.mala.step_size
+    each_step = paper.calls_per_step(method)
+    limit = "bias"
+    if ladder := posterior.study.ladders.get(method):
+        step = ladder.step_for(epsilon)
+        if step is None:
+            return Entry(settings, Refusal("ε is below the noise"), None)
+        step_size = step[0]
+        limit = "range" if step[1] == UPPER_BOUND else limit
+    run = Run(epsilon, step_size, None, math.ceil(calls.value / each_step), calls.value, limit)
+    return Entry(settings, run, None, Cost(calls.least, calls.most))
+
+
 def measure(sweep: Sweep, sheet: Sheet) -> dict[tuple[Any, float], dict[str, Entry]]:
     """By the cell's place and accuracy, and then by method."""
+    if sheet.x_label == _POSTERIOR:
+        measured = {place: posteriors.measure(sweep, spec) for place, spec in sheet.specs.items()}
+        return {
+            (place, epsilon): {m: _estimated(posterior, m, epsilon) for m in paper.EVERY_METHOD}
+            for place, posterior in measured.items()
+            for epsilon in sheet.accuracies
+        }
     settings = {
         (place, accuracy, method): _settings(sheet, place, accuracy, method)
         for place, spec in sheet.specs.items()

@@ -7,14 +7,25 @@ from typing import Any
 
 from reproduce import paper
 from reproduce.cases import targets
-from reproduce.experiments import exact_ladder
+from reproduce.cases.targets import Spec
+from reproduce.experiments import exact_ladder, response_ladder
 from reproduce.experiments.tables import kernel_checks, layout, rows
 from reproduce.measurements import Refusal
 from reproduce.records import Report
 from reproduce.sweep.runner import Sweep
 
-# What coupled runs can resolve.
-_COARSE_EPSILONS = (1e-1, 3e-2, 1e-2, 3e-3, 1e-3, 3e-4)
+_EPSILONS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
+
+
+def _settings(sweep: Sweep, spec: Spec, epsilons: Sequence[float]) -> dict[str, Any]:
+    target = spec.get("file", spec["name"])
+    settings = {"target": target, "epsilons": epsilons, "seed": sweep.seed}
+    settings["dim"] = targets.dim_of(spec)
+    if spec["name"] == "gaussian":
+        settings |= {"alpha": 1.0, "L": spec["kappa"], "friction": 2 * math.sqrt(spec["kappa"])}
+        return settings | {"eigenvalues": targets.eigenvalues(spec["dim"], spec["kappa"])}
+    own = {name: spec[name] for name in ("alpha", "L", "precondition") if name in spec}
+    return settings | {"omega": spec.get("omega")} | own
 
 
 def run(
@@ -25,35 +36,35 @@ def run(
     kappa: float | None = None,
     epsilons: Sequence[float] | None = None,
     omega: float | None = None,
+    precondition: bool = False,
 ) -> Report:
-    spec = targets.describe(target, dim, kappa, omega)
+    spec = targets.describe(target, dim, kappa, omega, precondition)
     bounds = [b for b in paper.TABLES[name] if target != "mixture" or b.assumption == paper.LSI]
-    exact = target == "gaussian" or target in targets.PRODUCTS
-    notes = []
+    exact = targets.has_exact_laws(spec)
+    notes = targets.caveats(spec)
     if exact:
         trials = exact_ladder.finest_steps(sweep, spec, (bound.method for bound in bounds))
         if refusal := next((no for no in trials.values() if isinstance(no, Refusal)), None):
             exact = False
-            notes.append(f"Coupled runs stand in for exact laws, since {refusal.reason}.")
-    default = exact_ladder.default_epsilons(sweep, spec) if exact else _COARSE_EPSILONS
+            notes.append(f"Simulation stands in for exact laws, since {refusal.reason}.")
+    default = exact_ladder.default_epsilons(sweep, spec) if exact else _EPSILONS
     epsilons = sorted(set(epsilons or default), reverse=True)
+    settings = _settings(sweep, spec, epsilons)
+    one = targets.one_coordinate(spec)
 
+    if not exact:
+        found, how, study = rows.by_reference_chains(sweep, one, bounds, epsilons, dim or 1)
+        report = layout.report(name, spec, settings, found, [*how, *notes])
+        if one == spec:
+            mala = response_ladder.mala(sweep, spec)
+            report.tables.append(layout.of_mala(mala, epsilons, targets.w2_unit(spec)))
+        report.tables += response_ladder.agreement_table({target: study})
+        report.failures += study.failures()
+        return report
+
+    found, how = rows.by_exact_laws(sweep, spec, bounds, epsilons)
     unchecked = 0
-    if exact:
-        found, how = rows.by_exact_laws(sweep, spec, bounds, epsilons)
-        checks, unchecked = kernel_checks.measure(sweep, targets.one_coordinate(spec), found)
+    if spec["name"] != "file":
+        checks, unchecked = kernel_checks.measure(sweep, one, found)
         found = [replace(row, checks=checks[row.method, row.metric]) for row in found]
-    else:
-        found, how = rows.by_coupled_runs(
-            sweep, targets.one_coordinate(spec), bounds, epsilons, dim or 1
-        )
-
-    settings: dict[str, Any] = {"target": target, "epsilons": epsilons, "seed": sweep.seed}
-    if target == "gaussian":
-        dim = int(spec["dim"])
-        kappa = float(spec["kappa"])
-        settings |= {"dim": dim, "alpha": 1.0, "L": kappa, "friction": 2 * math.sqrt(kappa)}
-        settings["eigenvalues"] = targets.eigenvalues(dim, kappa)
-    else:
-        settings |= {"dim": 30 if target == "logistic" else dim or 1, "omega": spec.get("omega")}
-    return layout.report(name, settings, found, [*how, *notes], unchecked)
+    return layout.report(name, spec, settings, found, [*how, *notes], unchecked)

@@ -4,11 +4,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from reproduce import fitting, paper
+from reproduce.cases import targets
+from reproduce.cases.targets import Spec
+from reproduce.experiments import response_ladder
 from reproduce.experiments.tables.rows import TableRow
-from reproduce.measurements import KernelCheck, Metric
+from reproduce.measurements import AdjustedMixing, KernelCheck, Metric, Refusal
 from reproduce.records import Claim, Detail, Report, Row, Table, stored
 
 _TITLES = {"table1": "Table 1: overdamped dynamics", "table2": "Table 2: underdamped dynamics"}
+_MARGIN = "relative error"
 _KEY = (
     "The calls grow as (1/ε) to the power of the exponent. SLC is strongly log-concave, and LSI is "
     "a log-Sobolev inequality."
@@ -57,7 +61,7 @@ def _stored(row: TableRow) -> Row:
 
 def _shown(row: TableRow, epsilons: Sequence[float]) -> Row:
     calls = {run.epsilon: run.grad_calls for run in row.points}
-    sampled = any(point[row.metric].bound != "exact" for point in row.steps)
+    sampled = any(point["w2"].bound != "exact" for point in row.steps)
     span = row.resolved_range if sampled else None
     return {
         "method": row.method,
@@ -65,6 +69,7 @@ def _shown(row: TableRow, epsilons: Sequence[float]) -> Row:
         "criterion": paper.CRITERIA[row.metric],
         "paper's bound": str(row.bound),
         **{f"ε={epsilon:g}": calls.get(epsilon) for epsilon in epsilons},
+        **({_MARGIN: row.calls_margin} if sampled else {}),
         **({"ε resolved from": span[0], "to": span[1]} if span else {}),
         **fitting.columns("exponent", row.exponent),
         "verdict": row.verdict,
@@ -88,11 +93,31 @@ def _shown_check(metric: Metric, check: KernelCheck) -> Row:
     }
 
 
+def of_mala(mixing: AdjustedMixing | Refusal, epsilons: Sequence[float], unit: float) -> Table:
+    """`unit` is the W2 for an ε of 1."""
+    title = "For comparison: MALA, which has no bias"
+    if isinstance(mixing, Refusal):
+        return Table(title, [{"method": "mala", "remark": f"not measured: {mixing.reason}"}])
+    calls = {f"ε={e:g}": response_ladder.mala_calls(mixing, e * unit)[0] for e in epsilons}
+    margin = {_MARGIN: mixing.high / mixing.steps - 1}
+    rows = [{"method": "mala", "calls of": of, **calls, **margin} for of in ("the gradient", "f")]
+    note = (
+        f"From its measured mixing at its best step, η = {mixing.step_size:.3g}, where it accepts "
+        f"{mixing.acceptance_rate:.0%} of its moves and relaxes in {mixing.steps:.3g} steps."
+    )
+    return Table(title, rows, [note])
+
+
 def report(
-    name: str, settings: dict[str, Any], rows: list[TableRow], notes: list[str], unchecked: int
+    name: str,
+    spec: Spec,
+    settings: dict[str, Any],
+    rows: list[TableRow],
+    notes: list[str],
+    unchecked: int = 0,
 ) -> Report:
-    target = settings["target"]
-    where = f"the {settings['target']} target"
+    target = spec["name"]
+    where = targets.described(spec)
     if target == "gaussian":
         where = f"a Gaussian with d = {settings['dim']} and κ = {settings['L']:g}"
     elif target == "mixture":
@@ -128,6 +153,6 @@ def report(
         for _, check in checks
         if not check.agrees
     ]
-    stem = name if target == "gaussian" else f"{name}-{target}"
+    stem = name if target == "gaussian" else f"{name}-{targets.label(spec)}"
     data = [*map(_stored, rows)]
     return Report(stem, _TITLES[name], settings, data, tables, [], claims, failures)

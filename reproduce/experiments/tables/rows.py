@@ -1,4 +1,4 @@
-"""Measure each row of a table: from exact laws, or where there are none, from coupled runs."""
+"""Measure each row of a table: from exact laws, or else from long reference chains."""
 
 import math
 from collections.abc import Sequence
@@ -6,8 +6,11 @@ from dataclasses import dataclass, field
 
 from reproduce import fitting
 from reproduce.cases import targets
+from reproduce.cases.coupled import MIXING_RELAXATIONS, mixing_margin
 from reproduce.cases.targets import Spec
-from reproduce.experiments import coupled_ladder, exact_ladder
+from reproduce.experiments import exact_ladder, response_ladder
+from reproduce.experiments.coupled_ladder import EXTRAPOLATED, INTERPOLATED, UPPER_BOUND, Ladder
+from reproduce.experiments.response_ladder import Study
 from reproduce.fitting import Fit
 from reproduce.measurements import Errors, KernelCheck, Metric, Run
 from reproduce.paper import Bound
@@ -25,6 +28,8 @@ class TableRow:
     unit: float
     """The table's ε for a unit of the errors in `steps`."""
     checks: list[KernelCheck] = field(default_factory=list)
+    calls_margin: float | None = None
+    """As a share of the calls, if they are estimates."""
 
     @property
     def method(self) -> str:
@@ -67,6 +72,8 @@ def by_exact_laws(
     note = "Calls are the fewest, over the step, after which the exact law stays within ε. "
     if target["name"] == "gaussian":
         note += "PLMC uses the corollaries' k. A Gaussian is a valid LSI instance, but an easy one."
+    elif target["name"] == "file":
+        note += "Chains start at the mode, and PLMC has k = ∞."
     else:
         note += "Chains start at 0, and PLMC has k = ∞. Each law is solved for to within 1%."
         if "dim" in target:
@@ -94,26 +101,55 @@ def by_exact_laws(
     return rows, list(dict.fromkeys(notes))
 
 
-def by_coupled_runs(
+def _runs(ladder: Ladder, metric: Metric, epsilons: Sequence[float], unit: float) -> list[Run]:
+    # Coupled runs alone end too early to be trusted beyond their range.
+    trusted = (INTERPOLATED, EXTRAPOLATED, UPPER_BOUND) if ladder.responses else (INTERPOLATED,)
+    runs = []
+    for epsilon in epsilons:
+        step = ladder.step_for(epsilon / unit, metric)
+        if step and step[1] in trusted:
+            calls = ladder.calls(step[0], epsilon / unit)
+            n_steps = math.ceil(calls / ladder.points[-1].calls_per_step)
+            limit = "range" if step[1] == UPPER_BOUND else "bias"
+            runs.append(Run(epsilon, step[0], None, n_steps, calls, limit))
+    return runs
+
+
+def _margin(ladder: Ladder, metric: Metric, runs: list[Run], unit: float) -> float | None:
+    """The widest among those that are no bounds."""
+    shares = [
+        ladder.calls_between(run.epsilon / unit, metric)[1] / run.grad_calls - 1
+        for run in runs
+        if run.limited_by == "bias"
+    ]
+    return math.hypot(max(shares), mixing_margin(MIXING_RELAXATIONS)) if shares else None
+
+
+def by_reference_chains(
     sweep: Sweep, target: Spec, bounds: Sequence[Bound], epsilons: Sequence[float], copies: int
-) -> tuple[list[TableRow], list[str]]:
+) -> tuple[list[TableRow], list[str], Study]:
     """Likewise, for `copies` independent copies of the target."""
-    ladders = coupled_ladder.measure(sweep, target, list(dict.fromkeys(b.method for b in bounds)))
+    methods = list(dict.fromkeys(bound.method for bound in bounds))
+    study = response_ladder.measure(sweep, target, methods)
     rows = []
     for bound in bounds:
-        ladder = ladders[bound.method]
+        ladder = study.ladders[bound.method]
         unit = _unit(target, bound.metric, copies)
-        runs = []
-        for epsilon in epsilons:
-            step = ladder.step_for(epsilon / unit, bound.metric)
-            if step and step[1] == "interpolated":
-                calls = ladder.calls(step[0], epsilon / unit)
-                n_steps = math.ceil(calls / ladder.points[-1].calls_per_step)
-                runs.append(Run(epsilon, step[0], None, n_steps, calls, "bias"))
-        exponent = fitting.exponent(ladder.points, bound.metric)
-        rows.append(TableRow(bound, exponent, runs, ladder.points, unit))
-    return rows, [
-        coupled_ladder.COST_NOTE,
-        "Errors are lower bounds from coupled runs: W2 of the marginals, and KL and TV of one "
-        "coordinate's histogram. Calls are given only for ε inside the resolved range.",
+        runs = _runs(ladder, bound.metric, epsilons, unit)
+        order = ladder.order(bound.metric)
+        margin = _margin(ladder, bound.metric, runs, unit)
+        exponent = order and order.reciprocal()
+        rows.append(TableRow(bound, exponent, runs, ladder.points, unit, calls_margin=margin))
+    notes = study.notes()
+    capped = [
+        f"{row.method} in {row.metric.upper()} at ε={run.epsilon:g}"
+        for row in rows
+        for run in row.points
+        if run.limited_by != "bias"
     ]
+    if capped:
+        notes.append(
+            "Upper bounds, since a larger step than was measured may do: "
+            f"{', '.join(dict.fromkeys(capped))}."
+        )
+    return rows, notes, study
