@@ -44,6 +44,14 @@ class Unresolved(ValueError):
         return f"the law cannot be resolved on a grid: {self.args[0]}. Measure it with coupled_run"
 
 
+class NoTableau(ValueError):
+    """A scheme's step has no exact laws. The arguments are its name, and why."""
+
+    def __str__(self) -> str:
+        name, reason = self.args
+        return f"scheme {name!r} has no exact law, since {reason}: measure it with coupled_run"
+
+
 class NoResponse(ValueError):
     """Linear response cannot give a method's bias on this target."""
 

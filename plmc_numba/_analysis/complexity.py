@@ -26,7 +26,7 @@ from plmc_numba._analysis.settling import (
 )
 from plmc_numba._errors import Unresolved
 from plmc_numba._schemes.method import Method, check_options, configure
-from plmc_numba._schemes.scheme import Scheme, integrator_of
+from plmc_numba._schemes.scheme import Scheme
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.base import density_of
 from plmc_numba._targets.density import Spectrum
@@ -144,7 +144,7 @@ def cheapest_run(
     if metric not in _METRICS:
         raise ValueError(f"metric must be one of {', '.join(_METRICS)}, not {metric!r}")
     epsilon = _checks.positive("epsilon", epsilon)
-    scheme = integrator_of(method)
+    scheme = routes.solvable(method)
     if wants_best(friction) and not scheme.needs.velocity:
         friction = None
     density = density_of(target)

@@ -15,7 +15,7 @@ from plmc_numba._analysis.propagation import Propagator
 from plmc_numba._analysis.routes import Route
 from plmc_numba._errors import Unresolved, warn
 from plmc_numba._schemes.method import Method, configure
-from plmc_numba._schemes.scheme import Scheme, integrator_of
+from plmc_numba._schemes.scheme import Scheme
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.base import density_of
 from plmc_numba._targets.density import Density
@@ -94,7 +94,7 @@ def exact_law(
     MALA's law is known for dim = 1 only. Its KL is infinite until stationarity, since it may have
     rejected every move from its start.
     """
-    scheme = integrator_of(method)
+    scheme = routes.solvable(method)
     density = density_of(target)
     route = routes.route_for(density, scheme)
     step_size = _checks.positive("step_size", step_size)

@@ -119,8 +119,7 @@ class Propagator:
         )
         # In units where L = 1 the maps are well scaled, whatever the target's units.
         top = self.curvatures[-1]
-        rate = np.sqrt(top) if method.friction else top
-        scaled = method._replace(step_size=method.step_size * rate, friction=method.friction / rate)
+        scaled = method.in_units(float(top) ** -0.5)
         self._step = scaled.moments(self.curvatures / top)
         self.offsets = np.zeros(len(eigenvalues)) if offsets is None else offsets
         self.radii = np.sqrt(self.curvatures * np.bincount(self.groups, self.offsets**2))

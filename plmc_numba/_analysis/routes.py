@@ -1,6 +1,7 @@
 """Which way leads to a method's exact law on a target. `exact_law` and `cheapest_run` share it."""
 
 import enum
+import math
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from plmc_numba._errors import warn_of
 from plmc_numba._findings import Findings
 from plmc_numba._schemes.integrator import Integrator
 from plmc_numba._schemes.mala import MALA
+from plmc_numba._schemes.scheme import Scheme, integrator_of
+from plmc_numba._schemes.traced import with_theory
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Copies, Density, Spectrum
 
@@ -31,6 +34,15 @@ class Route(enum.Enum):
     """MALA's reversible chain on a grid."""
 
 
+def solvable(method: str | Scheme) -> Integrator:
+    """With a theory, or else NoTableau says why there can be none."""
+    scheme = with_theory(integrator_of(method))
+    if scheme.calls:
+        # This traces the step.
+        scheme.calls(math.inf)
+    return scheme
+
+
 def route_for(density: Density, scheme: Integrator) -> Route:
     if density.dim > 1 and not isinstance(density.structure, Spectrum | Copies):
         raise TypeError(
@@ -41,8 +53,6 @@ def route_for(density: Density, scheme: Integrator) -> Route:
         if density.dim > 1:
             raise ValueError(f"MALA's law is known only for dim = 1, not for dim = {density.dim}")
         return Route.METROPOLIS
-    if scheme.theory is None:
-        raise ValueError(f"scheme {scheme.name!r} has no exact law: measure it with coupled_run")
     return Route.MOMENTS if isinstance(density.structure, Spectrum) else Route.GRID
 
 

@@ -17,6 +17,10 @@ from plmc_numba._simd.random import fill_exponentials, fill_uniforms
 from plmc_numba._simd.reference import Reference, pointing_at
 
 
+class OutOfDraws(Exception):
+    """A step that was being traced made more random draws than its script has."""
+
+
 class Chains(NamedTuple):
     """The state of a run, one row a chain. A part that a scheme does not use has no columns."""
 
@@ -57,6 +61,9 @@ BLOCK = Reference(
         "_oracle": types.UniTuple(types.intp, 2),
         "_potential": types.UniTuple(types.intp, 2),
         "_source": types.UniTuple(types.intp, 2),
+        # Empty, unless the step is being traced: then these stand for its uniform draws.
+        "_script": types.float64[::1],
+        "_script_used": types.int64,
     },
 )
 HEADER_WORDS = 160  # room for the fields above
@@ -92,6 +99,7 @@ class Block:
     _streams: Array
     _grad_calls: Array
     _oracle: tuple[int, int]
+    _script: Array
 
     @_method
     def gradient(self, points: Array, chains: Any = None) -> Array:
@@ -171,7 +179,10 @@ class Block:
         """One U(0, 1) draw a row, independent of the Brownian path."""
         owners = _rows(self, chains)
         out = _take(self, (len(owners),))
-        fill_uniforms(self._streams, owners, out)
+        if len(self._script):
+            _follow_the_script(self, out, False)
+        else:
+            fill_uniforms(self._streams, owners, out)
         return out
 
     @_method
@@ -179,7 +190,10 @@ class Block:
         """One standard exponential draw a row, independent of the Brownian path."""
         owners = _rows(self, chains)
         out = _take(self, (len(owners),))
-        fill_exponentials(self._streams, owners, out)
+        if len(self._script):
+            _follow_the_script(self, out, True)
+        else:
+            fill_exponentials(self._streams, owners, out)
         return out
 
     @_method
@@ -214,6 +228,16 @@ def kept_potential(block: Any) -> Array:
 def count_acceptance(block: Any, chain: int) -> None:
     """For a scheme that reports its acceptances."""
     block._accepted[chain, 0] += 1
+
+
+@inline
+def _follow_the_script(block: Any, out: Array, exponential: bool) -> None:
+    for r in range(len(out)):
+        if block._script_used == len(block._script):
+            raise OutOfDraws
+        uniform = block._script[block._script_used]
+        out[r] = -np.log(uniform) if exponential else uniform
+        block._script_used += 1
 
 
 @inline

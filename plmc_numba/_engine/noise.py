@@ -14,6 +14,8 @@ from plmc_numba._simd.lanes import LANES, Span, load, sqrt, store
 from plmc_numba._simd.linking import MATRIX, Array, Box, Closure, closure, view
 from plmc_numba._simd.random import fill_normals
 
+# The time over these is the variance of an increment, and of its two Lévy areas.
+AREA_DIVISORS = (1.0, 12.0, 720.0)
 SOURCE_ARGUMENTS = (
     types.uint64[:, ::1],
     types.int64[::1],
@@ -29,7 +31,7 @@ def draw(streams: Array, chains: Array, durations: Array, table: Array, out: Arr
     n = len(durations)
     last = view(out, (components - 1) * rows * dim, (rows, dim))
     if components == 3:
-        for component, divisor in enumerate((1.0, 12.0, 720.0)):
+        for component, divisor in enumerate(AREA_DIVISORS):
             for i in range(0, n, LANES):
                 store(table, i, n - i, sqrt(load(durations, i, n - i) / divisor))
             part = view(out, component * rows * dim, (rows, dim))

@@ -1,10 +1,14 @@
-"""The built-in methods. Each module holds one rule: its step, its exact laws, its names."""
+"""The built-in methods. Each module holds one rule: its step and its names.
+
+Their exact laws are traced from their steps, unless a module gives its own and says why.
+"""
 
 from plmc_numba._schemes import arlmc, baoab, dmrlmc, lm, lmc, mala, plmc, quicsort, rlmc, ubu
+from plmc_numba._schemes.traced import with_theory
 
 _MODULES = (lmc, rlmc, plmc, lm, baoab, ubu, dmrlmc, quicsort, arlmc, mala)
 BUILT_IN = {
-    integrator.name: integrator
+    integrator.name: with_theory(integrator)
     for underdamped in (False, True)
     for module in _MODULES
     for integrator in module.INTEGRATORS

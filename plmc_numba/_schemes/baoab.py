@@ -1,6 +1,9 @@
 """BAOAB (Leimkuhler and Matthews): half a kick, half a drift, the friction and noise, and back.
 
 One gradient call a step, and one at the start: a step's last gradient is the next one's first.
+
+Its laws are written out for a shifted state, in which a step has one gradient and needs no
+quadrature. A traced step has two, and its laws on a grid take several times as long.
 """
 
 import math

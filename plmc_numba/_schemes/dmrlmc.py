@@ -6,6 +6,8 @@
 E(t) = exp(−γt), a is its integral, and c is the integral of a. The times are independent: t₁ has
 the density a(η − t)/c(η), and t₂ has E(η − t)/a(η). So each gradient has the weight that the exact
 flow gives it, and a constant force is integrated without noise.
+
+It draws t₁ by rejection, so without bound, and cannot be traced. Its laws are written out below.
 """
 
 import math

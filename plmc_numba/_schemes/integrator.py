@@ -67,6 +67,9 @@ class Theory(NamedTuple):
     state: Callable[[float], State] = _chains_own_state
     local_error: Callable[[float], LocalError] | None = None
     """Given the step size, if that of the tableaux nearly cancels from one step to the next."""
+    in_units: Callable[[float, float, float], "Theory"] | None = None
+    """(length, step size, friction) ↦ the theory of that one step, for positions in units of the
+    length. None if it is the same in any units. A user's step may have a scale written into it."""
 
 
 @dataclass(frozen=True, eq=False)

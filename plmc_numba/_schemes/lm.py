@@ -1,4 +1,7 @@
-"""Leimkuhler–Matthews: x′ = x − ηg + (mₙ₋₁ + mₙ)/2, with m₋₁ = 0. One gradient call a step."""
+"""Leimkuhler–Matthews: x′ = x − ηg + (mₙ₋₁ + mₙ)/2, with m₋₁ = 0. One gradient call a step.
+
+Its memory keeps noise, so it cannot be traced. Its laws are written out for a shifted state.
+"""
 
 import math
 

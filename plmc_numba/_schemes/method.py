@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,6 +78,15 @@ class Method(NamedTuple):
     def _theory(self) -> Theory:
         assert self.scheme.theory is not None
         return self.scheme.theory
+
+    def in_units(self, length: float) -> "Method":
+        """For the theory of a target whose positions are in units of `length`."""
+        time = length if self.friction else length**2
+        scheme = self.scheme
+        if self._theory.in_units:
+            theory = self._theory.in_units(length, self.step_size, self.friction)
+            scheme = replace(scheme, theory=theory)
+        return Method(scheme, self.step_size / time, self.friction * time, self.k)
 
     @property
     def state(self) -> State:

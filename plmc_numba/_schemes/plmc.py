@@ -3,6 +3,9 @@
 s′ = LMC's step + Σ wᵢ (g₀ − ∇f(x⁺(tᵢ))) with wᵢ = k A(η(k−1−i)/k) G(η/k). Each tᵢ = ηi/k is
 chosen with probability 1/k; at k = ∞ the times are a Poisson process. The step draws the gaps
 between the chosen times, so its cost does not depend on k. Index 0 contributes nothing.
+
+It draws without bound, so it cannot be traced. Its laws are a series over the number of midpoints,
+and on a Gaussian a closed form.
 """
 
 import math

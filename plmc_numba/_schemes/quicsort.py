@@ -14,30 +14,16 @@ Here E(t) = exp(−γt), a is its integral, and c is the integral of a.
 
 import math
 
-import numpy as np
-
 from plmc_numba._engine.block import Block
 from plmc_numba._engine.coefficients import (
     DECAY,
     DRIFT,
     N_COEFFICIENTS,
     PUSH,
-    coefficients,
     fill_coefficients,
 )
-from plmc_numba._schemes.integrator import Calls, Integrator, Needs, Theory
-from plmc_numba._schemes.moments import StepMoments, deterministic, flow_over
-from plmc_numba._schemes.tableau import Tableau, without_random_times
-from plmc_numba._schemes.transition import (
-    Paths,
-    Quadrature,
-    Slope,
-    Transition,
-    corrected_lmc,
-    product_rule,
-)
+from plmc_numba._schemes.integrator import Integrator, Needs
 from plmc_numba._simd.compiler import kernel
-from plmc_numba._simd.linking import Array
 
 # As shares of the step: l, r, the third and the whole.
 _TIMES = (0.5 - math.sqrt(3) / 6, 0.5 + math.sqrt(3) / 6, 1 / 3, 1.0)
@@ -93,72 +79,4 @@ def step(block: Block) -> None:
             v[i, j] -= eta / 2 * (e_r * g1[i, j] + e_l * g2[i, j])
 
 
-class _Rule:
-    """The step's linear parts. Noise is a row of factors on three standard normals."""
-
-    def __init__(self, eta: float, friction: float) -> None:
-        table = coefficients(eta * np.array(_TIMES), friction)
-        decay = table[DECAY]
-        self.drift = table[DRIFT]
-        push = table[PUSH]
-        w, h, k = np.diag(np.sqrt(2 * friction * eta / np.array([1, 12, 720])))
-        jump = h + 6 * k
-        slope = (w - 12 * k) / eta
-        on_x = np.outer(self.drift, jump) + np.outer(push, slope)
-        on_v = self.drift[_END] * (slope - friction * jump) + 12 * k
-        self.midpoint_noise = on_x[[_L, _R]]
-        self.end_noise = np.array([on_x[_END], on_v])
-        self.lead = eta * self.drift[_THIRD]
-        self.responses = eta / 2 * np.array([self.drift[[_R, _L]], decay[[_R, _L]]])
-        """(component, midpoint)"""
-
-
-def moments(curvatures: Array, eta: float, friction: float, k: float) -> StepMoments:
-    """Each row below is linear in (x, v) and the three normals."""
-    rule = _Rule(eta, friction)
-    curvature = curvatures[:, None]
-    free = np.column_stack([np.ones(2), rule.drift[:2], rule.midpoint_noise])
-    g1 = curvature * free[_L]
-    gradients = np.stack([g1, curvature * (free[_R] - rule.lead * g1)], axis=1)
-    whole = np.hstack([flow_over(eta, friction).change[0], rule.end_noise])
-    whole = whole - rule.responses @ gradients
-    return deterministic(curvatures, whole[:, :, :2], whole[:, :, 2:] @ whole[:, :, 2:].mT)
-
-
-def transition(eta: float, friction: float, k: float, quadrature: Quadrature) -> Transition:
-    rule = _Rule(eta, friction)
-    push = flow_over(eta, friction).push[0, :, None, None]
-    axes, sds, rotation = np.linalg.svd(rule.midpoint_noise)
-    end = rule.end_noise @ rotation.T
-    times = eta * np.array(_TIMES[:2])
-    paths = product_rule(times, axes * sds, end[:, :2], end[:, 2:] @ end[:, 2:].T, quadrature)
-
-    def kicks(slope: Slope, states: Array, g0: Array, paths: Paths) -> Array:
-        free = (states[0] + np.outer(rule.drift[:2], states[1]))[:, :, None]
-        left, right = free + paths.midpoint_noise.T[:, None, :]
-        g1 = slope(left)
-        gradients = np.array([g1, slope(right - rule.lead * g1)])
-        return (push * g0[:, None] - np.tensordot(rule.responses, gradients, 1))[None]
-
-    noise = (rule.end_noise @ rule.end_noise.T)[None]
-    return corrected_lmc(eta, friction, [paths], kicks, as_series=False, noise=noise)
-
-
-def tableaux(eta: float, friction: float, k: float, quadrature: Quadrature) -> list[Tableau]:
-    rule = _Rule(eta, friction)
-    points = np.column_stack([np.ones(2), rule.drift[:2], rule.midpoint_noise])
-    coupling = np.array([[0, 0], [rule.lead, 0]])
-    change = np.hstack([flow_over(eta, friction).change[0], rule.end_noise])
-    return [without_random_times(points, coupling, change, rule.responses)]
-
-
-def calls(k: float) -> Calls:
-    return Calls(each_step=2)
-
-
-_THEORY = Theory(moments, transition, tableaux)
-INTEGRATORS = (
-    Integrator(
-        "quicsort", step, Needs(velocity=True, levy_areas=True), calls, bias_order=3, theory=_THEORY
-    ),
-)
+INTEGRATORS = (Integrator("quicsort", step, Needs(velocity=True, levy_areas=True), bias_order=3),)

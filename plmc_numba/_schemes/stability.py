@@ -18,7 +18,7 @@ def contracts(change: Array) -> Array:
 
 def is_stable(rule: MomentRule, curvatures: Array, eta: float, friction: float, k: float) -> bool:
     # The margin makes the limit itself unstable.
-    eta *= 1 + 1e-9
+    curvatures = curvatures * (1 + 1e-9)
     stiffest = curvatures.max()
     # Far past every limit, where the moments would only overflow.
     if eta > 1e4 * (max(friction / stiffest, stiffest**-0.5) if friction else 1 / stiffest):

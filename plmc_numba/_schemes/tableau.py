@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plmc_numba._schemes.moments import flow_over
+from plmc_numba._schemes.moments import StepMoments, flow_over, mixture
 from plmc_numba._schemes.transition import Quadrature, path_noise
 from plmc_numba._simd.linking import Array
 
@@ -45,6 +45,31 @@ class Tableau(NamedTuple):
             self.change - curvature * self.responses @ points,
             self.responses @ resolvent,
         )
+
+    def in_units(self, length: float) -> "Tableau":
+        """The same step, for positions in units of `length`. Velocities keep theirs."""
+        size = self.change.shape[1]
+        inputs = np.ones(self.points.shape[2])
+        inputs[0] = length
+        outputs = inputs[:size, None]
+        return Tableau(
+            self.weights,
+            self.points * inputs / length,
+            self.coupling / length**2,
+            self.change * inputs / outputs,
+            self.responses / (outputs * length),
+        )
+
+
+def gaussian_moments(step: Tableau, curvatures: Array) -> StepMoments:
+    size = step.change.shape[1]
+    gradients = curvatures[:, None, None, None] * step.points
+    for n in range(1, step.points.shape[1]):
+        pull = np.einsum("qk,cqkn->cqn", step.coupling[:, n, :n], gradients[:, :, :n])
+        gradients[:, :, n] -= curvatures[:, None, None] * pull
+    change = step.change - step.responses @ gradients
+    noise = change[..., size:]
+    return mixture(curvatures, change[..., :size], noise @ noise.mT, step.weights)
 
 
 # (step size, friction or 0, k, quadrature) ↦ parts whose weights add up to 1

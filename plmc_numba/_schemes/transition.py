@@ -220,11 +220,6 @@ def kick_responses(times: Array, eta: float, friction: float) -> Array:
     return eta * last_columns.reshape(*times.shape, -1).mT
 
 
-def responses(paths: Paths, eta: float, friction: float) -> Array:
-    """The same, arranged as kicks are: (n, D, 1, Q)."""
-    return kick_responses(paths.times, eta, friction).T[:, :, None]
-
-
 def signed_subsets(n: int) -> list[tuple[int, list[int]]]:
     """The terms of (T₁ − 1)⋯(Tₙ − 1): each sign, with the midpoints whose kicks are given."""
     return [
@@ -240,12 +235,10 @@ def corrected_lmc(
     terms: Sequence[Paths] = (),
     kicks: Kicks | Sequence[Kicks] = (),
     as_series: bool = True,
-    noise: Array | None = None,
 ) -> Transition:
     """LMC's step, and a term of the series for each of `terms`, which may share their kicks.
 
     If not `as_series`, term n is E[T₁⋯Tₙ − 1] instead, and its weights hold its probability.
-    `noise` is the step's covariance, (1, D, D), if that is not the flow's.
     """
     whole = flow_over(eta, friction)
     each = [kicks] * len(terms) if callable(kicks) else kicks
@@ -256,7 +249,7 @@ def corrected_lmc(
     def outcomes(slope: Slope, states: Array) -> Iterator[Outcomes]:
         g0 = slope(states[0])
         drift = (whole.change[0] @ states - whole.push.T * g0)[:, :, None]
-        yield Outcomes(np.ones(1), drift, whole.covariance if noise is None else noise)
+        yield Outcomes(np.ones(1), drift, whole.covariance)
         for paths, kick in zip(terms, each, strict=True):
             plain = drift + paths.end_noise.T[:, None, :]
             shifts = kick(slope, states, g0, paths)
@@ -266,20 +259,3 @@ def corrected_lmc(
 
     size = sum(len(paths.weights) * len(subsets(paths.times.shape[1])) for paths in terms)
     return Transition(outcomes, 1 + size)
-
-
-def with_one_midpoint(
-    eta: float, friction: float, paths: Paths, force_free: bool = False
-) -> Transition:
-    """The gradient at one midpoint takes the place of LMC's frozen one.
-
-    The midpoint follows the flow with that frozen gradient, or with none if `force_free`.
-    """
-    push = flow_over(eta, friction).push[0, :, None, None]
-
-    def kicks(slope: Slope, states: Array, g0: Array, paths: Paths) -> Array:
-        frozen = np.zeros_like(g0) if force_free else g0
-        at_midpoint = midpoint_slopes(slope, states, frozen, paths, friction)[:, None]
-        return push * g0[:, None] - responses(paths, eta, friction) * at_midpoint
-
-    return corrected_lmc(eta, friction, [paths], kicks)

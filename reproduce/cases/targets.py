@@ -13,7 +13,7 @@ from reproduce.cases import stiff, target_file
 Spec = dict[str, Any]
 NAMES = ("gaussian", "logcosh", "rippled", "mixture", "logistic")
 PRODUCTS = ("logcosh", "rippled", "mixture")
-REGRESSIONS = {"logistic": plmc.LogisticRegression, "probit": plmc.ProbitRegression}
+REGRESSIONS: dict[str, Any] = {"logistic": plmc.LogisticRegression, "probit": plmc.ProbitRegression}
 
 # Copies of a one-dimensional target run side by side, which fills the vector lanes.
 _COPIES = 16

@@ -162,7 +162,6 @@ def test_fine_ripples_are_seen():
         (own(lambda x: 1 / x), "olmc", 0.1, "not finite at 0"),
         (own(lambda x: -x), "olmc", 0.1, "MINUS"),
         (own(lambda x: 4 * x), "olmc", 0.6, "unstable.*limit is 0.5"),
-        (LOGCOSH, plmc.Scheme(lambda block: None, "overdamped"), 0.1, "no exact law"),
     ],
 )
 def test_what_cannot_be_resolved_is_refused(target, method, step, message):

@@ -10,7 +10,6 @@ overdamped generator, with rates μₐ, since those are orthogonal in W2 as well
 """
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +18,9 @@ from plmc_numba._analysis.grid.discretisation import Discretisation, Levels, Sol
 from plmc_numba._analysis.grid.profile import Profile
 from plmc_numba._errors import Unresolved
 from plmc_numba._schemes.method import Method
-from plmc_numba._schemes.moments import flow_over
 from plmc_numba._schemes.tableau import Tableau
-from plmc_numba._schemes.transition import Outcomes, Quadrature, Slope, product_rule
+from plmc_numba._schemes.traced.transition import Frozen, Stages
+from plmc_numba._schemes.transition import Quadrature
 from plmc_numba._simd.linking import Array
 
 # Directions of the source with less than this share of its variance are dropped, and all past
@@ -32,8 +31,6 @@ _MOST_SOURCES = 8
 _FAINT = 1e-9
 # The grid's upper wavenumbers hold only noise.
 _SHARE_OF_MODES = 0.75
-# A midpoint's normal that moves it by less than this share of the largest one's is rounding.
-_ROUNDING = 1e-9
 
 
 class PairTerm(NamedTuple):
@@ -55,48 +52,20 @@ def has_random_times(method: Method) -> bool:
     return sum(len(tableau.weights) for tableau in tableaux) > 1
 
 
-def _beyond_lmc(
-    step: Tableau, method: Method, quadrature: Quadrature, slope: Slope, states: Array
-) -> Iterator[Outcomes]:
-    """One node of a tableau, less LMC's step on the same noise, which does not depend on τ."""
-    size = len(states)
-    axes, sds, rotation = np.linalg.svd(step.points[:, size:])
-    rank = np.count_nonzero(sds > _ROUNDING * sds[0])
-    if rank == 0:
-        return
-    end = step.change[:, size:] @ rotation.T
-    left = end[:, rank:] @ end[:, rank:].T
-    on_points = axes[:, :rank] * sds[:rank]
-    paths = product_rule(np.zeros(rank), on_points, end[:, :rank], left, quadrature)
-
-    gradients: list[Array] = []
-    for on_state, noise, coupling in zip(
-        step.points[:, :size], paths.midpoint_noise.T, step.coupling, strict=True
-    ):
-        pull = sum(weight * g for weight, g in zip(coupling, gradients, strict=False))
-        gradients.append(slope(np.add.outer(on_state @ states, noise) - pull))
-    free = (step.change[:, :size] @ states)[:, :, None] + paths.end_noise.T[:, None, :]
-    push = flow_over(method.step_size, method.friction).push[0]
-    yield Outcomes(
-        paths.weights, free - np.tensordot(step.responses, gradients, 1), paths.covariance
-    )
-    yield Outcomes(-paths.weights, free - np.multiply.outer(push, gradients[0]), paths.covariance)
-
-
 def _changes(solution: Solution, method: Method, quadrature: Quadrature) -> tuple[Array, Array]:
-    """The weights of the nodes τ, and P_τ p less LMC's step at each, as (τ, node, mode)."""
+    """The weights of the nodes τ, and P_τ p less the frozen step at each, as (τ, node, mode)."""
     operator = solution.evolution.operator
-    steps = [
-        Tableau(*fields)
-        for tableau in method.tableaux(quadrature)
-        for fields in zip(*tableau, strict=True)
-    ]
-    outcomes = (
-        _beyond_lmc(step, method, quadrature, solution.profile.slope, operator.states)
-        for step in steps
-    )
-    changes = [operator.change_by(each, solution.evolution.limit) for each in outcomes]
-    return np.array([step.weights for step in steps]), np.array(changes)
+    tableaux = method.tableaux(quadrature)
+    # Any step that does not depend on τ will do.
+    frozen = Frozen.of(tableaux[0]._replace(weights=np.ones(len(tableaux[0].weights))))
+    changes = []
+    for tableau in tableaux:
+        for node in range(len(tableau.weights)):
+            step = Tableau(np.ones(1), *(field[node : node + 1] for field in tableau[1:]))
+            stages = Stages(step, frozen, quadrature)
+            outcomes = stages.beyond_frozen(solution.profile.slope, operator.states)
+            changes.append(operator.change_by(outcomes, solution.evolution.limit))
+    return np.concatenate([tableau.weights for tableau in tableaux]), np.array(changes)
 
 
 def _covariance_terms(

@@ -156,11 +156,15 @@ class Experiment:
                     sums.extend(basis, wanted - self._length)
                 report(round(wanted - self._length))
                 self._length = wanted
-                allowance = math.hypot(next_order, math.exp(-self._build_up) / self._length)
+                root_kl = norms.root_kl(self._fine.biases)
+                # A large bias is not linear in the step's error, as a scheme with a slip shows.
+                not_linear = root_kl.estimate.value / math.sqrt(self._dim)
+                not_built_up = math.exp(-self._build_up) / self._length
+                allowance = math.hypot(next_order, not_linear, not_built_up)
                 noisy, coarse = (norms.w2(sums.biases) for sums in both)
                 w2 = _whole(noisy, coarse, allowance, rounding * basis.widest_sd)
                 if noisy.estimate.high > rounding * basis.widest_sd:
-                    wanted = self._next_length(noisy, w2, norms.root_kl(self._fine.biases))
+                    wanted = self._next_length(noisy, w2, root_kl)
 
         def whole(norm: Callable[[Array], Bound], unit: float = 1.0) -> Bound:
             fine, coarse = (norm(sums.biases) for sums in both)

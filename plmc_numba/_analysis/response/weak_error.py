@@ -14,13 +14,14 @@ from plmc_numba._analysis.response.basis import Basis
 from plmc_numba._analysis.response.experiment import Experiment
 from plmc_numba._analysis.response.norms import Norms
 from plmc_numba._analysis.response.obstacles import check_target
+from plmc_numba._analysis.routes import solvable
 from plmc_numba._engine.blas import one_blas_thread
 from plmc_numba._errors import CopiesApart
 from plmc_numba._sampling import arguments
 from plmc_numba._sampling.preconditioning import check_precondition
-from plmc_numba._schemes.integrator import NO_BIAS, Integrator
+from plmc_numba._schemes.integrator import NO_BIAS
 from plmc_numba._schemes.method import check_options, configure
-from plmc_numba._schemes.scheme import Scheme, integrator_of
+from plmc_numba._schemes.scheme import Scheme
 from plmc_numba._targets.base import density_of
 from plmc_numba._targets.density import Density
 
@@ -61,13 +62,6 @@ class WeakError:
             f"{self.basis_gain[name]:.0%}"
             for name, shown in names.items()
         )
-
-
-def _check_scheme(scheme: Integrator) -> None:
-    if scheme.bias_order == NO_BIAS:
-        raise ValueError(f"{scheme.name} has no bias to measure: its stationary law is the target")
-    if scheme.theory is None:
-        raise ValueError(f"scheme {scheme.name!r} has no tableau: measure it with coupled_run")
 
 
 def _in_full_precision(density: Density) -> Density:
@@ -123,8 +117,9 @@ def weak_error(
     >>> print(f"{error.w2.value:.0e}")
     1e-05
     """
-    scheme = integrator_of(method)
-    _check_scheme(scheme)
+    scheme = solvable(method)
+    if scheme.bias_order == NO_BIAS:
+        raise ValueError(f"{scheme.name} has no bias to measure: its stationary law is the target")
     density = _in_full_precision(density_of(target))
     _checks.positive("step_size", step_size)
     check_options(scheme, k, friction)

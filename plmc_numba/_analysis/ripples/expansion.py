@@ -33,13 +33,8 @@ _BULK_WIDTH = 4.0
 _BAND = 0.75
 
 
-def in_own_units(method: Method, ripples: Ripples) -> Method:
-    time = ripples.sd if method.friction else ripples.sd**2
-    return method._replace(step_size=method.step_size / time, friction=method.friction * time)
-
-
 def applies(method: Method, ripples: Ripples) -> bool:
-    scaled = in_own_units(method, ripples)
+    scaled = method.in_units(ripples.sd)
     eta = scaled.step_size
     friction = scaled.friction
     finest = ripples.frequencies.max()
@@ -59,7 +54,7 @@ class Expansion:
     ) -> None:
         self.profile = profile
         self.ripples = ripples
-        self.method = in_own_units(method, ripples)
+        self.method = method.in_units(ripples.sd)
         self.level = level
         self.start = start
 
