@@ -92,6 +92,10 @@ def _add_target(parser: argparse.ArgumentParser, default: str) -> None:
     parser.add_argument("--omega", type=_POSITIVE, help="the ripples' frequency; default: 2")
 
 
+def _add_scheme(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--scheme", type=Path, action="append", metavar="FILE", help="your own")
+
+
 def _add_posterior(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", type=Path, help="CSV, TSV, whitespace-separated, LIBSVM or .xlsx; or gzipped")
@@ -176,11 +180,14 @@ def _parser() -> argparse.ArgumentParser:
     for name, dynamics in (("table1", "overdamped"), ("table2", "underdamped")):
         command = add(name, commands.table, f"The paper's table of {dynamics} methods, measured.")
         _add_target(command, "gaussian")
+        _add_scheme(command)
         command.add_argument(
             "--epsilons", "--epsilon", "--eps", nargs="+", action=_CommaList, const=_EPSILON
         )
     for name, run in everything.WITH_FIGURES.items():
-        add(name, commands.experiment, sys.modules[run.__module__].__doc__ or name)
+        command = add(name, commands.experiment, sys.modules[run.__module__].__doc__ or name)
+        if name == "rough":
+            _add_scheme(command)
     add("all", commands.everything_at_once, "Every experiment, its figure, and an HTML report.")
     command = add(
         "figures", commands.figures, "Redraw figures/ from its data; compute what is missing."
@@ -192,7 +199,7 @@ def _parser() -> argparse.ArgumentParser:
     command = add("compare", commands.ranking, "Rank methods by the cost of reaching ε.")
     _add_target(command, "logcosh")
     command.add_argument("--methods", nargs="+", action=_CommaList, const=str, help="default: all")
-    command.add_argument("--scheme", type=Path, action="append", metavar="FILE", help="your own")
+    _add_scheme(command)
     command.add_argument("--epsilon", "--eps", type=_EPSILON, default=1e-3, help="default: 1e-3")
     command.add_argument(
         "--friction",

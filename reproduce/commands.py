@@ -92,12 +92,13 @@ def _deliver(report: Report, options: Namespace, folder: Path | None) -> list[st
 
 def _own_files(options: Namespace) -> list[Path]:
     schemes: list[Path] = getattr(options, "scheme", None) or []
-    return schemes if options.target in targets.NAMES else [*schemes, Path(options.target)]
+    target = getattr(options, "target", targets.NAMES[0])
+    return schemes if target in targets.NAMES else [*schemes, Path(target)]
 
 
 def table(options: Namespace) -> list[str]:
     folder = options.out and _folder(options, _RESULTS)
-    problem = {name: getattr(options, name) for name in _OF_THE_TARGET}
+    problem = {name: getattr(options, name) for name in ("scheme", *_OF_THE_TARGET)}
     methods = (bound.method for bound in paper.TABLES[options.command])
     with _sweep(options) as sweep, sweep.compiling(methods):
         report = tables.run(sweep, options.command, epsilons=options.epsilons, **problem)
@@ -107,8 +108,9 @@ def table(options: Namespace) -> list[str]:
 def experiment(options: Namespace) -> list[str]:
     folder = _folder(options, _RESULTS)
     with _sweep(options) as sweep:
-        report = everything.WITH_FIGURES[options.command](sweep)
-    return _deliver(sweep.stamped(report), options, folder)
+        own = {"scheme": options.scheme} if "scheme" in options else {}
+        report = everything.WITH_FIGURES[options.command](sweep, **own)
+    return _deliver(sweep.stamped(report, _own_files(options)), options, folder)
 
 
 def ranking(options: Namespace) -> list[str]:

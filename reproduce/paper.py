@@ -41,7 +41,10 @@ class Bound:
     assumption: str
     metric: Metric
     terms: tuple[str, ...]
-    """Each term's powers of κ, d and 1/ε. The bound is their sum, up to logarithms."""
+    """Each term's powers of κ, d and 1/ε. The bound is their sum, up to logarithms.
+
+    A user's scheme has none.
+    """
 
     def _powers(self) -> list[list[Fraction]]:
         return [[Fraction(power) for power in term.split()] for term in self.terms]
@@ -80,6 +83,7 @@ TABLES = {
         Bound("uplmc", SLC, "w2", ("7/6 1/3 1/3", "13/10 11/30 1/3")),
     ),
 }
+DYNAMICS = {"table1": "overdamped", "table2": "underdamped"}
 W2_BOUNDS = {row.method: row for table in TABLES.values() for row in table if row.metric == "w2"}
 
 

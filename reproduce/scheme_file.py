@@ -1,9 +1,13 @@
 """The schemes in a user's file."""
 
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import plmc_numba as plmc
-from reproduce import user_code
+from reproduce import paper, user_code
 from reproduce.user_code import Names, Sources
 
 _EXAMPLE = 'a line such as: scheme = plmc_numba.Scheme(step, "overdamped")'
@@ -26,6 +30,32 @@ def read(path: Path) -> dict[str, Sources]:
             plmc.sample(plmc.LogCosh(2), scheme, step_size=1e-3, n_steps=2, n_chains=3, rng=0)
     user_code.remember(names, sources)
     return dict.fromkeys(schemes, sources)
+
+
+def read_all(paths: Sequence[Path] | None) -> dict[str, Sources]:
+    own: dict[str, Sources] = {}
+    for path in paths or ():
+        for name, sources in read(path).items():
+            if name in plmc.METHODS or name in own:
+                raise ValueError(f"{path}: the name {name!r} is taken; pass name= to Scheme")
+            own[name] = sources
+    return own
+
+
+def settings(method: str, own: Mapping[str, Sources] | None) -> dict[str, Any]:
+    """What a case needs in order to find the method."""
+    return {"method": method} | ({"sources": own[method]} if own and method in own else {})
+
+
+@cache
+def calls_per_step(scheme: plmc.Scheme) -> float:
+    """At k = ∞. A user's are counted; the calls at the start and the noise round away."""
+    if scheme.name in plmc.METHODS:
+        return paper.calls_per_step(scheme.name)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", plmc.AccuracyWarning)
+        run = plmc.sample(plmc.LogCosh(), scheme, 1e-3, 10_000, thin=10_000, rng=0, progress=False)
+    return round(float(run.grad_calls.mean()) / run.n_steps, 2)
 
 
 def resolve(method: str, sources: Sources | None) -> plmc.Scheme:

@@ -46,7 +46,7 @@ def baoab(block):
 
 @underdamped
 def rlmc(block):
-    """Its time is an exponential's distribution function, so no polynomial in the draw."""
+    """It makes its uniform time from an exponential draw."""
     eta = block.step_size
     before = eta * np.exp(-block.exponential())
     g0 = block.gradient(block.x)

@@ -28,6 +28,8 @@ def _names_areas(function: Any, seen: set[int]) -> bool:
 class Scheme:
     """A Langevin integrator, for use wherever a method's name is taken.
 
+    If its step is linear, it also has exact laws and a `weak_error`, traced from the step.
+
     Parameters
     ----------
     step

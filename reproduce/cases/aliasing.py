@@ -10,9 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 import plmc_numba as plmc
+from reproduce import scheme_file
 from reproduce.cases import targets
 from reproduce.cases.exact import errors_of
 from reproduce.measurements import Errors, Metric
+from reproduce.user_code import Sources
 
 METRICS: tuple[Metric, ...] = ("w2", "kl", "tv")
 _GAUSS = math.sqrt(3) / 6
@@ -73,16 +75,21 @@ def _vertex(scan: Scan, metric: Metric) -> float | None:
 
 
 def scan_ripples(
-    rng: np.random.Generator, method: str, step_size: float, phases: list[float]
+    rng: np.random.Generator,
+    method: str,
+    step_size: float,
+    phases: list[float],
+    sources: Sources | None = None,
 ) -> Scan:
     """At these phases, and then at the peak that they suggest for each metric."""
+    scheme = scheme_file.resolve(method, sources)
     found: dict[float, Errors] = {}
     refused = []
 
     def solve(phase: float) -> None:
-        target = plmc.Rippled(phase / targets.reach(method, step_size))
+        target = plmc.Rippled(phase / targets.reach(scheme, step_size))
         try:
-            found[phase] = errors_of(target, method, step_size)
+            found[phase] = errors_of(target, scheme, step_size)
         except ValueError:
             refused.append(phase)
 
@@ -91,7 +98,7 @@ def scan_ripples(
 
     for phase in phases:
         solve(phase)
-    for metric in METRICS:
+    for metric in METRICS if found else ():
         peak = _vertex(so_far(), metric)
         if peak and peak not in found:
             solve(peak)

@@ -58,13 +58,12 @@ def stationary_errors(
         if reason.startswith("it would take"):
             advice = reason.replace("pass precondition=True", "add --precondition")
             raise ValueError(advice.removesuffix(", or choose another friction")) from None
-        return Refusal(reason)
-    counted = _quiet_sample(plmc.LogCosh(), scheme, 0.01, 10_000, thin=10_000, rng=seed)
-    # The calls at the start are lost in the rounding, and so is the noise in PLMC's.
-    calls_per_step = round(float(counted.grad_calls.mean()) / counted.n_steps, 1)
+        return Refusal(reason.removesuffix(": measure it with coupled_run"))
     found = {metric: as_distance(getattr(error, name)) for metric, name in _METRICS.items()}
     return Response(
-        Errors(method, step_size, relative_step, calls_per_step, **found),
+        Errors(
+            method, step_size, relative_step, float(scheme_file.calls_per_step(scheme)), **found
+        ),
         as_distance(error.w2_bures),
         error.basis_gain["w2"],
         {metric: list(error.jackknife[name]) for metric, name in _METRICS.items()},

@@ -89,6 +89,15 @@ _COSTS = (
         Ratio(f"{method} time, k = 1e9 / k = 16", f"{method}-k-1e9", f"{method}-k-16")
         for method in ("oplmc", "uplmc")
     ),
+    *(
+        Ratio(
+            f"law of a user's {name} on {target}: time / the nearest built-in's",
+            f"own-law-{name}-{target}",
+            f"built-in-law-{name}-{target}",
+        )
+        for name in ("heun", "aboba", "rlmc")
+        for target in ("gaussian", "logcosh")
+    ),
     Ratio("reduced step time, d = 1e8 / d = 1e3", "radial-1e+08", "radial-1e+03"),
     *(
         Ratio(f"{method} law time, d = 1,000 / d = 1", f"law-{method}-1000", f"law-{method}-1")

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import plmc_numba as plmc
-from reproduce import fitting
+from reproduce import fitting, scheme_file
 from reproduce.cases import coupled, targets
 from reproduce.cases.targets import Spec
 from reproduce.fitting import Fit
@@ -187,7 +187,9 @@ def measure(
     }
 
 
-def strong_errors(sweep: Sweep, target: Spec, methods: Sequence[str]) -> dict[str, list[Errors]]:
+def strong_errors(
+    sweep: Sweep, target: Spec, methods: Sequence[str], own: dict[str, Sources] | None = None
+) -> dict[str, list[Errors]]:
     """A strong error is far above the noise, so short runs reach far smaller steps than in W2."""
     steps = (0.3, 0.2, 0.14) if sweep.quick else [0.2 / 2**halvings for halvings in range(6)]
     work = 2e4 if sweep.quick else 2e6
@@ -203,6 +205,7 @@ def strong_errors(sweep: Sweep, target: Spec, methods: Sequence[str]) -> dict[st
                 metrics=("strong",),
                 **efforts.get(method, {"work": work}),
             )
+            | scheme_file.settings(method, own)
             for step in steps
         ]
         for method in methods

@@ -21,9 +21,8 @@ from reproduce.experiments import (
     worst,
 )
 from reproduce.records import Report
-from reproduce.sweep.runner import Sweep
 
-Experiment = Callable[[Sweep], Report]
+Experiment = Callable[..., Report]
 
 WITH_FIGURES: dict[str, Experiment] = {
     "rates": rates.run,

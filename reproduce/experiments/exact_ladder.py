@@ -1,15 +1,16 @@
 """From exact laws: gradient calls over a range of ε, and errors at the finest steps."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from reproduce import fitting
+from reproduce import fitting, scheme_file
 from reproduce.cases import exact
 from reproduce.cases.targets import Spec
 from reproduce.fitting import Fit
 from reproduce.measurements import Errors, Metric, Refusal, Run
 from reproduce.panels import Series
 from reproduce.sweep.runner import Sweep
+from reproduce.user_code import Sources
 
 
 def default_epsilons(sweep: Sweep, target: Spec) -> tuple[float, ...]:
@@ -41,9 +42,9 @@ def _spreads(sweep: Sweep, target: Spec) -> bool:
 
 
 def finest_steps(
-    sweep: Sweep, target: Spec, methods: Iterable[str]
+    sweep: Sweep, target: Spec, methods: Iterable[str], own: Mapping[str, Sources] | None = None
 ) -> dict[str, list[Errors] | Refusal]:
-    settings = {method: [{"target": target, "method": method}] for method in methods}
+    settings = {m: [{"target": target} | scheme_file.settings(m, own)] for m in methods}
     found = sweep.groups(exact.finest_steps, settings, spread=_spreads(sweep, target))
     return {method: steps for method, (steps,) in found.items()}
 
@@ -54,18 +55,20 @@ def measure(
     rows: Iterable[tuple[str, Metric]],
     epsilons: Sequence[float] | None = None,
     friction: str | None = None,
+    own: Mapping[str, Sources] | None = None,
 ) -> dict[tuple[str, Metric], Ladder]:
     """For each (method, metric). W2 is within ε/√α, as in the paper's tables."""
     epsilons = epsilons or default_epsilons(sweep, target)
     settings = {
         (method, metric): [
-            {"target": target, "method": method, "metric": metric, "epsilon": epsilon}
+            {"target": target, "metric": metric, "epsilon": epsilon}
+            | scheme_file.settings(method, own)
             | ({"friction": friction} if friction else {})
             for epsilon in epsilons
         ]
         for method, metric in rows
     }
-    finest = finest_steps(sweep, target, (method for method, _ in settings))
+    finest = finest_steps(sweep, target, (method for method, _ in settings), own)
     ladders = {}
     searches = sweep.groups(exact.cheapest, settings, spread=_spreads(sweep, target))
     for (method, metric), found in searches.items():

@@ -5,14 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from reproduce import paper
+from reproduce import paper, scheme_file
 from reproduce.cases import coupled, response
 from reproduce.cases.targets import Spec
 from reproduce.experiments import coupled_ladder
 from reproduce.experiments.coupled_ladder import Ladder
 from reproduce.measurements import AdjustedMixing, Distance, Errors, Metric, Refusal, Response
 from reproduce.records import Detail, Row, Table
-from reproduce.scheme_file import resolve
 from reproduce.sweep.runner import Sweep
 from reproduce.user_code import Sources
 
@@ -137,9 +136,9 @@ def _responses(
     ordered = sorted(methods, key=lambda m: (precisions.get(m, _PRECISION), m in ("olmc", "ulmc")))
     settings = {
         method: [
-            {"target": target, "method": method, "relative_step": step, "seed": sweep.seed}
+            {"target": target, "relative_step": step, "seed": sweep.seed}
             | {"precision": _QUICK_PRECISION if sweep.quick else precisions.get(method, _PRECISION)}
-            | ({"sources": own[method]} if method in own else {})
+            | scheme_file.settings(method, own)
             for step in (_OVERLAP, *_FINE[paper.BIAS_ORDERS.get(method)])
         ]
         for method in ordered
@@ -151,14 +150,14 @@ def _coupled_runs(
     sweep: Sweep, target: Spec, methods: Sequence[str], own: Mapping[str, Sources]
 ) -> dict[str, dict[float, Errors | Refusal]]:
     """By the relative step."""
-    steps = {m: (_OVERLAP, *_COARSE[resolve(m, own.get(m)).dynamics]) for m in methods}
+    steps = {m: (_OVERLAP, *_COARSE[scheme_file.resolve(m, own.get(m)).dynamics]) for m in methods}
     options = {"work": _WORK / (10 if sweep.quick else 1), "relaxations": _RELAXATIONS}
     options |= {"refinement": 4, "by_bures": True}
     settings = {
         method: [
-            {"target": target, "method": method, "relative_step": step, "metrics": ("w2",)}
+            {"target": target, "relative_step": step, "metrics": ("w2",)}
             | options
-            | ({"sources": own[method]} if method in own else {})
+            | scheme_file.settings(method, own)
             for step in steps[method]
         ]
         for method in methods

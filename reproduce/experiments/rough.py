@@ -1,10 +1,12 @@
 """The worst ripple for each unadjusted method: which keep their exponent, and in which metric?"""
 
+from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from reproduce import fitting, paper
+from reproduce import fitting, paper, scheme_file
 from reproduce.cases import aliasing, targets
 from reproduce.cases.aliasing import AGES, METRICS, Scan
 from reproduce.experiments import comparisons, exact_ladder, rough_panels
@@ -13,6 +15,7 @@ from reproduce.fitting import Fit
 from reproduce.measurements import Errors, Metric, Refusal
 from reproduce.records import Claim, Detail, Report, Row, Table, stored
 from reproduce.sweep.runner import Sweep
+from reproduce.user_code import Sources
 
 _PHASES = [0.75, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0]
 _QUICK_PHASES = [2.0, 5.0]
@@ -64,18 +67,25 @@ class Search(NamedTuple):
         return float(np.exp(np.interp(np.log(cost), costs, errors, np.nan, np.nan)))
 
 
-def measure(sweep: Sweep) -> Search:
-    methods = _QUICK_METHODS if sweep.quick else paper.SIX + paper.RIVALS
+def measure(sweep: Sweep, own: dict[str, Sources]) -> Search:
+    methods = [*(_QUICK_METHODS if sweep.quick else paper.SIX + paper.RIVALS), *own]
+    on_log_cosh = exact_ladder.finest_steps(sweep, {"name": "logcosh"}, methods, own)
+    for method in own:
+        if isinstance(refusal := on_log_cosh[method], Refusal):
+            raise ValueError(f"rough needs exact laws, and on log-cosh {method}: {refusal.reason}")
     steps, phases = (_QUICK_STEPS, _QUICK_PHASES) if sweep.quick else (_STEPS, _PHASES)
     settings = {
         method: [
-            {"method": method, "step_size": step, "phases": phases}
-            for step in steps[targets.is_underdamped(method)]
+            {"step_size": step, "phases": phases} | scheme_file.settings(method, own)
+            for step in steps[targets.is_underdamped(scheme_file.resolve(method, own.get(method)))]
         ]
         for method in methods
     }
     scans = sweep.groups(aliasing.scan_ripples, settings, spread=True)
-    return Search(scans, exact_ladder.finest_steps(sweep, {"name": "logcosh"}, methods))
+    for method in own:
+        if not all(scan.errors for scan in scans[method]):
+            raise ValueError(f"no law of {method} on a ripple could be resolved at some step")
+    return Search(scans, on_log_cosh)
 
 
 def _table(search: Search, metric: Metric) -> Table:
@@ -140,8 +150,9 @@ def _against_quicsort(search: Search, method: str) -> Claim:
     )
 
 
-def run(sweep: Sweep) -> Report:
-    search = measure(sweep)
+def run(sweep: Sweep, scheme: Sequence[Path] | None = None) -> Report:
+    own = scheme_file.read_all(scheme)
+    search = measure(sweep, own)
     claims = [_control(search), *(_keeps(search, method) for method in search.scans)]
     random = (method for method in ("uplmc", "urlmc", "dmrlmc", "arlmc") if method in search.scans)
     claims += [_against_quicsort(search, method) for method in random]
@@ -168,7 +179,7 @@ def run(sweep: Sweep) -> Report:
             for phase, errors in zip(scan.phases, scan.errors, strict=True)
         ],
         tables,
-        rough_panels.panels(search.scans),
+        rough_panels.panels(search.scans, [scheme_file.resolve(*each) for each in own.items()]),
         claims,
         caption=rough_panels.CAPTION,
     )

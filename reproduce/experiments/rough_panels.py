@@ -1,9 +1,11 @@
 """The figure of `rough`: a row for the scan over the phase, and one for each metric."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+import plmc_numba as plmc
 from reproduce.cases import aliasing, targets
 from reproduce.cases.aliasing import AGES, METRICS, Scan
 from reproduce.experiments import comparisons
@@ -24,6 +26,7 @@ _GROUPS = {
     "Underdamped, fixed times and PLMC": (*comparisons.FIXED_TIMES, "uplmc"),
     "Underdamped, random times": comparisons.RANDOM_TIMES,
 }
+_OWN_GROUPS = dict(zip(("overdamped", "underdamped"), _GROUPS, strict=False))
 # The scans are shown at the cost of one call at this step, counted from the largest.
 _SHOWN_STEP = 2
 
@@ -75,12 +78,14 @@ def _worst_panel(group: str, scans: dict[str, list[Scan]], metric: Metric) -> Pa
     return Panel(title, COST, NAMES[metric], [*curves.values(), *closed], columns=3)
 
 
-def panels(scans: dict[str, list[Scan]]) -> list[Panel]:
+def panels(scans: dict[str, list[Scan]], own: Sequence[plmc.Scheme] = ()) -> list[Panel]:
     """From each method's scans, from the largest step down."""
     groups = {
         group: {method: scans[method] for method in methods if method in scans}
         for group, methods in _GROUPS.items()
     }
+    for scheme in own:
+        groups[_OWN_GROUPS[scheme.dynamics]][scheme.name] = scans[scheme.name]
     made = [_scan_panel(group, some) for group, some in groups.items()]
     for metric in METRICS[::-1]:
         made += [_worst_panel(group, some, metric) for group, some in groups.items()]

@@ -1,12 +1,23 @@
 """Paths that have no peer: small and dense targets, users' gradients, and the analysis tools."""
 
 from functools import cache
+from itertools import count
 
 import numpy as np
+import own_schemes
 import pytest
 from benchmarks.problems import DIM, GAUSSIAN, PRECISION, STEP, calls, ours, regression_data
 
 import plmc_numba as plmc
+
+# Each scheme of a user's, with the built-in method that is most like it.
+NEAREST = {
+    "heun": (own_schemes.HEUN, "orlmc"),
+    "aboba": (own_schemes.aboba, "ubu"),
+    "rlmc": (own_schemes.rlmc, "urlmc"),
+}
+OWN_LAW_TARGETS = {"gaussian": GAUSSIAN, "logcosh": plmc.LogCosh()}
+NEVER_THE_SAME = count()
 
 
 def in_place(x, out):
@@ -98,6 +109,20 @@ def test_law_on_a_product(measure, timed_only, method, dim):
         rounds=1,
     )
     assert law.w2_error < 0.05 * law.w2
+
+
+@pytest.mark.parametrize("side", ["own", "built-in"])
+@pytest.mark.parametrize("target", OWN_LAW_TARGETS)
+@pytest.mark.parametrize("name", NEAREST)
+def test_a_users_law(measure, timed_only, name, target, side):
+    method = NEAREST[name][side == "built-in"]
+    # A new step each time, since a traced one is kept.
+    steps = (0.05 * (1 + 1e-6 * n) for n in NEVER_THE_SAME)
+
+    def solve():
+        return plmc.exact_law(OWN_LAW_TARGETS[target], method, next(steps)).w2
+
+    assert measure(f"{side}-law-{name}-{target}", solve, 1, "law") < 0.1
 
 
 @cache

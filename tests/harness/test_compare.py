@@ -18,6 +18,16 @@ def euler(block):
 
 scheme = plmc.Scheme(euler, "overdamped")
 """
+TAMED = """
+import numpy as np
+import plmc_numba as plmc
+
+def tamed(block):
+    g = block.gradient(block.x)
+    block.flow(g / (1 + block.step_size * np.abs(g)), block.step_size)
+
+scheme = plmc.Scheme(tamed, "overdamped")
+"""
 
 
 def rows(found):
@@ -59,9 +69,10 @@ def test_own_schemes_are_ranked_or_found_not_to_converge(report, tmp_path):
             0.01,
         )
     )
-    assert found["heun"]["weak order"] == pytest.approx(2, abs=0.2 + found["heun"]["± weak order"])
+    assert found["heun"]["weak order"] == pytest.approx(2, abs=0.02)
     assert found["heun"]["strong order"] == pytest.approx(1, abs=0.15)
     assert found["heun"]["rank by calls"] == 1
+    assert found["heun"]["remark"] == found["olmc"]["remark"] == "exact"
     assert found["euler"]["remark"].startswith("not converging") and found["euler"]["calls"] is None
 
 
@@ -110,7 +121,31 @@ def test_a_product_target_is_ranked_in_its_own_dimension(report, cli):
     rows = report("compare", *options, "--methods", "urlmc,quicsort,mala")["rows"]
     assert [row["method"] for row in rows] == ["quicsort", "urlmc", "mala"]
     assert rows[1]["calls"] > 3 * rows[0]["calls"] and rows[2]["calls"] is None
-    status, _, err = cli(
-        "compare", *options, "--scheme", Path(__file__).parents[2] / "docs/heun.py"
-    )
-    assert status == 2 and "needs exact laws" in err
+    found = report("compare", *options, "--methods", "olmc", "--scheme", HEUN)["rows"]
+    assert [(row["method"], row["remark"]) for row in found] == [
+        ("heun", "exact"),
+        ("olmc", "exact"),
+    ]
+
+
+def test_a_scheme_without_a_law_leaves_the_others_exact_and_is_not_ranked(report, tmp_path):
+    (tmp_path / "tamed.py").write_text(TAMED)
+    options = "compare", "--quick", "--methods", "olmc", "--scheme", "tamed.py"
+    found = rows(report(*options, "--epsilon", 0.1))
+    assert found["olmc"]["remark"] == "exact" and found["olmc"]["rank by calls"] == 1
+    assert found["tamed"]["calls"] and found["tamed"]["rank by calls"] is None
+    far = rows(report(*options, "--epsilon", 1e-6))["tamed"]
+    assert far["calls"] is None and "have not settled" in far["remark"]
+
+
+def test_a_scheme_adds_a_row_to_its_table_and_a_curve_to_rough(report, cli):
+    *_, heun = report("table1", "--quick", "--dim", 2, "--scheme", HEUN)["rows"]
+    assert (heun["method"], heun["verdict"]) == ("heun", "no bound")
+    assert heun["measured_exponent"] == pytest.approx(0.5, abs=0.01)
+    status, _, err = cli("table2", "--scheme", HEUN)
+    assert status == 2 and "belongs in table1" in err
+    found = report("rough", "--quick", "--scheme", HEUN)
+    in_tv = {row["method"]: row for row in found["tables"][-1]["rows"]}["heun"]
+    # Fixed times alias a ripple, whose height is of the first order.
+    assert in_tv["on the worst ripple"] == pytest.approx(1, abs=0.1)
+    assert any(curve["label"] == "heun" for curve in found["panels"][3]["series"])

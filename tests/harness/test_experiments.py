@@ -25,8 +25,8 @@ def test_all_quick(tmp_path):
     for name in everything.WITH_FIGURES:
         assert (folder / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (folder / f"{name}.pdf").read_bytes().startswith(b"%PDF")
-    # Of the 13 findings, a quick run leaves out that of PLMC on rough targets.
-    assert (folder / "report.html").read_text(encoding="utf-8").count("<li>") == 12
+    # Of the 14 findings, a quick run leaves out that of PLMC on rough targets.
+    assert (folder / "report.html").read_text(encoding="utf-8").count("<li>") == 13
     verdicts = {claim["claim"]: claim["verdict"] for claim in claims}
     assert verdicts["oplmc needs fewer calls than orlmc on a Gaussian"] == "loses"
 
@@ -37,7 +37,7 @@ def test_the_report_opens_with_its_findings_and_leaves_out_no_claim():
     assert html.count("data:image/png") == len(everything.WITH_FIGURES)
     text = re.sub('base64,[^"]*', "", html)
     places = [text.index(each) for each in ("Findings", "<img", "Scorecard", 'id="table1"')]
-    assert places == sorted(places) and text.count("<li>") == 13 and "http" not in text
+    assert places == sorted(places) and text.count("<li>") == 14 and "http" not in text
     assert text.count('class="verdict"') == sum(len(report.claims) for report in reports)
     assert "ε<sup>−2/3</sup>" in text and "^(" not in re.sub('alt="[^"]*', "", text)
     assert not re.search(r"±(&nbsp;| )0(\.0*)?(?![.\d])", text)

@@ -3,16 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-from reproduce import paper
+from reproduce import paper, scheme_file
 from reproduce.cases import targets
+from reproduce.cases.exact import NOT_CONVERGING
 from reproduce.cases.targets import Spec
 from reproduce.experiments import exact_ladder, response_ladder
 from reproduce.experiments.tables import kernel_checks, layout, rows
+from reproduce.experiments.tables.rows import TableRow
 from reproduce.measurements import Refusal
+from reproduce.paper import Bound
 from reproduce.records import Report
 from reproduce.sweep.runner import Sweep
+from reproduce.user_code import Sources
 
 _EPSILONS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 
@@ -28,6 +33,32 @@ def _settings(sweep: Sweep, spec: Spec, epsilons: Sequence[float]) -> dict[str, 
     return settings | {"omega": spec.get("omega")} | own
 
 
+def _bounds(name: str, spec: Spec, own: dict[str, Sources]) -> list[Bound]:
+    for method, sources in own.items():
+        dynamics = scheme_file.resolve(method, sources).dynamics
+        if dynamics != paper.DYNAMICS[name]:
+            (other,) = (table for table, kind in paper.DYNAMICS.items() if kind == dynamics)
+            raise ValueError(f"scheme {method!r} is {dynamics}, so its row belongs in {other}")
+    apply = (
+        b for b in paper.TABLES[name] if spec["name"] != "mixture" or b.assumption == paper.LSI
+    )
+    return [*apply, *(Bound(method, "", "w2", ()) for method in own)]
+
+
+def _refusals(
+    sweep: Sweep, spec: Spec, bounds: Sequence[Bound], own: dict[str, Sources]
+) -> dict[str, str]:
+    """The methods that have no exact laws here, each with the reason if the target has any."""
+    methods = [bound.method for bound in bounds]
+    if not targets.has_exact_laws(spec):
+        return dict.fromkeys(methods, "")
+    trials = exact_ladder.finest_steps(sweep, spec, methods, own)
+    refused = {method: no.reason for method, no in trials.items() if isinstance(no, Refusal)}
+    # The paper's rows are measured alike, so that they can be compared.
+    shared = next((reason for method, reason in refused.items() if method not in own), None)
+    return dict.fromkeys(methods, shared) if shared else refused
+
+
 def run(
     sweep: Sweep,
     name: str,
@@ -37,34 +68,47 @@ def run(
     epsilons: Sequence[float] | None = None,
     omega: float | None = None,
     precondition: bool = False,
+    scheme: Sequence[Path] | None = None,
 ) -> Report:
     spec = targets.describe(target, dim, kappa, omega, precondition)
-    bounds = [b for b in paper.TABLES[name] if target != "mixture" or b.assumption == paper.LSI]
-    exact = targets.has_exact_laws(spec)
-    notes = targets.caveats(spec)
-    if exact:
-        trials = exact_ladder.finest_steps(sweep, spec, (bound.method for bound in bounds))
-        if refusal := next((no for no in trials.values() if isinstance(no, Refusal)), None):
-            exact = False
-            notes.append(f"Simulation stands in for exact laws, since {refusal.reason}.")
-    default = exact_ladder.default_epsilons(sweep, spec) if exact else _EPSILONS
-    epsilons = sorted(set(epsilons or default), reverse=True)
-    settings = _settings(sweep, spec, epsilons)
     one = targets.one_coordinate(spec)
+    own = scheme_file.read_all(scheme)
+    bounds = _bounds(name, spec, own)
+    refused = _refusals(sweep, spec, bounds, own)
+    stalled = [b for b in bounds if refused.get(b.method, "").startswith(NOT_CONVERGING)]
+    solved = [bound for bound in bounds if bound.method not in refused]
+    simulated = [bound for bound in bounds if bound not in solved + stalled]
+    default = exact_ladder.default_epsilons(sweep, spec) if solved else _EPSILONS
+    epsilons = sorted(set(epsilons or default), reverse=True)
 
-    if not exact:
-        found, how, study = rows.by_reference_chains(sweep, one, bounds, epsilons, dim or 1)
-        report = layout.report(name, spec, settings, found, [*how, *notes])
-        if one == spec:
-            mala = response_ladder.mala(sweep, spec)
-            report.tables.append(layout.of_mala(mala, epsilons, targets.w2_unit(spec)))
+    found: list[TableRow] = []
+    notes: list[str] = []
+    unchecked = 0
+    study = None
+    if solved:
+        found, notes = rows.by_exact_laws(sweep, spec, solved, epsilons, own)
+    if solved and spec["name"] != "file":
+        checks, unchecked = kernel_checks.measure(sweep, one, [r for r in found if r.bound.terms])
+        found = [replace(row, checks=checks.get((row.method, row.metric), [])) for row in found]
+    if simulated:
+        copies = 1 if one == spec else targets.dim_of(spec)
+        more, how, study = rows.by_reference_chains(sweep, one, simulated, epsilons, own, copies)
+        found += more
+        notes += how
+    if simulated and solved:
+        names = ", ".join(bound.method for bound in simulated)
+        notes.append(f"The calls of {names} are estimates, and cannot be compared with the rest.")
+    elif simulated and (reason := refused[simulated[0].method]):
+        notes.append(f"Simulation stands in for exact laws, since {reason}.")
+    found += [TableRow(bound, None, [], [], 1.0) for bound in stalled]
+    notes += [f"{bound.method} is {refused[bound.method]}." for bound in stalled]
+
+    settings = _settings(sweep, spec, epsilons)
+    report = layout.report(name, spec, settings, found, notes + targets.caveats(spec), unchecked)
+    if study and not solved and one == spec:
+        mala = response_ladder.mala(sweep, spec)
+        report.tables.append(layout.of_mala(mala, epsilons, targets.w2_unit(spec)))
+    if study:
         report.tables += response_ladder.agreement_table({target: study})
         report.failures += study.failures()
-        return report
-
-    found, how = rows.by_exact_laws(sweep, spec, bounds, epsilons)
-    unchecked = 0
-    if spec["name"] != "file":
-        checks, unchecked = kernel_checks.measure(sweep, one, found)
-        found = [replace(row, checks=checks[row.method, row.metric]) for row in found]
-    return layout.report(name, spec, settings, found, [*how, *notes], unchecked)
+    return report

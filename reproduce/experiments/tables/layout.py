@@ -47,7 +47,7 @@ def _stored(row: TableRow) -> Row:
         "assumption": row.bound.assumption,
         "metric": row.metric,
         "bound": str(row.bound),
-        "bound_exponent": float(row.bound.exponent()),
+        "bound_exponent": float(row.bound.exponent()) if row.bound.terms else None,
         "measured_exponent": fit and fit.value,
         "exponent_margin": fit and fit.margin,
         "slopes": fit and fit.trend,
@@ -65,15 +65,15 @@ def _shown(row: TableRow, epsilons: Sequence[float]) -> Row:
     span = row.resolved_range if sampled else None
     return {
         "method": row.method,
-        "assumption": row.bound.short_assumption,
+        "assumption": row.bound.short_assumption if row.bound.terms else None,
         "criterion": paper.CRITERIA[row.metric],
-        "paper's bound": str(row.bound),
+        "paper's bound": str(row.bound) or None,
         **{f"ε={epsilon:g}": calls.get(epsilon) for epsilon in epsilons},
         **({_MARGIN: row.calls_margin} if sampled else {}),
         **({"ε resolved from": span[0], "to": span[1]} if span else {}),
         **fitting.columns("exponent", row.exponent),
         "verdict": row.verdict,
-        "paper's exponent": str(row.bound.exponent()),
+        "paper's exponent": str(row.bound.exponent()) if row.bound.terms else None,
     }
 
 
@@ -144,6 +144,7 @@ def report(
             row.verdict,
         )
         for row in rows
+        if row.bound.terms
     ]
     failures = [
         f"{c.claim}: violated, with {c.measurement}" for c in claims if c.verdict == "violates"

@@ -16,6 +16,7 @@ from reproduce.measurements import Errors, KernelCheck, Metric, Run
 from reproduce.paper import Bound
 from reproduce.records import Detail
 from reproduce.sweep.runner import Sweep
+from reproduce.user_code import Sources
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ class TableRow:
 
     @property
     def verdict(self) -> str:
+        if not self.bound.terms:
+            return "no bound"
         return fitting.verdict(self.exponent, float(self.bound.exponent()))
 
     @property
@@ -60,10 +63,15 @@ def _unit(target: Spec, metric: Metric, copies: int) -> float:
 
 
 def by_exact_laws(
-    sweep: Sweep, target: Spec, bounds: Sequence[Bound], epsilons: Sequence[float]
+    sweep: Sweep,
+    target: Spec,
+    bounds: Sequence[Bound],
+    epsilons: Sequence[float],
+    own: dict[str, Sources],
 ) -> tuple[list[TableRow], list[str]]:
     """The rows, and notes on them."""
-    ladders = exact_ladder.measure(sweep, target, [(b.method, b.metric) for b in bounds], epsilons)
+    pairs = [(bound.method, bound.metric) for bound in bounds]
+    ladders = exact_ladder.measure(sweep, target, pairs, epsilons, own=own)
     rows = []
     for bound in bounds:
         ladder = ladders[bound.method, bound.metric]
@@ -93,6 +101,11 @@ def by_exact_laws(
             "Upper bounds, since stability or the range of the exact laws caps the step: "
             f"{', '.join(sorted(set(capped)))}."
         )
+    notes += [
+        f"{method} has no bias on this target, so no exponent."
+        for (method, _), ladder in ladders.items()
+        if not ladder.finest
+    ]
     notes += [
         f"No entry for {method} at ε={epsilon:g}, since {refusal.reason}."
         for (method, _), ladder in ladders.items()
@@ -126,11 +139,16 @@ def _margin(ladder: Ladder, metric: Metric, runs: list[Run], unit: float) -> flo
 
 
 def by_reference_chains(
-    sweep: Sweep, target: Spec, bounds: Sequence[Bound], epsilons: Sequence[float], copies: int
+    sweep: Sweep,
+    target: Spec,
+    bounds: Sequence[Bound],
+    epsilons: Sequence[float],
+    own: dict[str, Sources],
+    copies: int,
 ) -> tuple[list[TableRow], list[str], Study]:
     """Likewise, for `copies` independent copies of the target."""
     methods = list(dict.fromkeys(bound.method for bound in bounds))
-    study = response_ladder.measure(sweep, target, methods)
+    study = response_ladder.measure(sweep, target, methods, own)
     rows = []
     for bound in bounds:
         ladder = study.ladders[bound.method]
