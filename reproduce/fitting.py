@@ -122,6 +122,8 @@ def paired_order(responses: Sequence[Response], metric: Metric) -> Fit | None:
     found = [each for each in responses if each.errors[metric].resolved]
     found = [each for each in found if min(each.jackknife[metric]) > 0]
     found.sort(key=lambda each: each.errors.step_size)
+    # Three show a drift, and a fourth would be too coarse for the limit.
+    found = found[:3]
     if len(found) < 3:
         return None
     logs = np.log([each.jackknife[metric] for each in found])

@@ -26,6 +26,7 @@ INTERPOLATED = "interpolated"
 EXTRAPOLATED = "extrapolated"
 ROUGH = "extrapolated from slopes that have not settled"
 UPPER_BOUND = "upper bound"
+_SAME_SLOPE = 0.5
 _REGRESSIONS = ("logistic", "data", "file")
 
 
@@ -84,15 +85,6 @@ def error_series(
     return Series(label or method, x, shown, low, high, [d.resolved for d in found], method, kind)
 
 
-def _crossing(curve: Sequence[tuple[float, float]], epsilon: float) -> float | None:
-    """The step at which (step, error) pairs first pass ε, between two of them, in logarithms."""
-    for (fine, low), (coarse, high) in pairwise(curve):
-        if low <= epsilon < high:
-            share = math.log(epsilon / low) / math.log(high / low)
-            return float(fine ** (1 - share) * coarse**share)
-    return None
-
-
 class Ladder(NamedTuple):
     method: str
     points: list[Errors]
@@ -118,14 +110,26 @@ class Ladder(NamedTuple):
         pairs = ((p.step_size, getattr(p[metric], end), p[metric].resolved) for p in measured)
         return [(step, error) for step, error, resolved in pairs if resolved or end == "high"]
 
+    def _is_a_power(self, fine: float, coarse: float, slope: float, metric: Metric) -> bool:
+        """Whether to draw a line between two steps. Unresolved ones between may hide a bend."""
+        if not any(fine < point.step_size < coarse for point in self.points):
+            return True
+        order = self.order(metric)
+        return order is not None and abs(slope - order.value) <= _SAME_SLOPE
+
     def _step(self, epsilon: float, metric: Metric, end: str) -> tuple[float, str] | None:
         """At which one end of the errors' intervals, or their value, reaches ε."""
         curve = [(step, error) for step, error in self._curve(metric, end) if error > 0]
         if not curve:
             return None
         if curve[0][1] <= epsilon:
-            step = _crossing(curve, epsilon)
-            return (step, INTERPOLATED) if step else (curve[-1][0], UPPER_BOUND)
+            for (fine, low), (coarse, high) in pairwise(curve):
+                if low <= epsilon < high:
+                    slope = math.log(high / low) / math.log(coarse / fine)
+                    if self._is_a_power(fine, coarse, slope, metric) or end == "high":
+                        return fine * (epsilon / low) ** (1 / slope), INTERPOLATED
+                    return (coarse, INTERPOLATED) if end == "low" else None
+            return curve[-1][0], UPPER_BOUND
         order = self.order(metric)
         if order is None or order.low <= 0:
             return None

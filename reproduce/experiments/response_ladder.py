@@ -1,11 +1,11 @@
 """Stationary errors on a smooth target: linear response at fine steps, coupled runs at coarse."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from reproduce import paper, scheme_file
+from reproduce import fitting, paper, scheme_file
 from reproduce.cases import coupled, response
 from reproduce.cases.targets import Spec
 from reproduce.experiments import coupled_ladder
@@ -125,25 +125,45 @@ def _extended(point: Errors, met: Response) -> Errors:
     return replace(point, **found)
 
 
+def _is_bent(found: Sequence[Response | Refusal], metrics: Collection[Metric]) -> bool:
+    """Whether an order is measured, but not known to have settled."""
+    responses = [each for each in found if isinstance(each, Response)]
+    orders = (fitting.paired_order(responses, metric) for metric in metrics)
+    return any(order and order.trend != fitting.SETTLED for order in orders)
+
+
 def _responses(
     sweep: Sweep,
     target: Spec,
-    methods: Sequence[str],
+    metrics: Mapping[str, Collection[Metric]],
     own: Mapping[str, Sources],
     precisions: Mapping[str, float],
 ) -> dict[str, list[Response | Refusal]]:
-    # The slowest go first, so that the cores finish together.
-    ordered = sorted(methods, key=lambda m: (precisions.get(m, _PRECISION), m in ("olmc", "ulmc")))
-    settings = {
-        method: [
-            {"target": target, "relative_step": step, "seed": sweep.seed}
-            | {"precision": _QUICK_PRECISION if sweep.quick else precisions.get(method, _PRECISION)}
-            | scheme_file.settings(method, own)
-            for step in (_OVERLAP, *_FINE[paper.BIAS_ORDERS.get(method)])
-        ]
-        for method in ordered
-    }
-    return sweep.groups(response.stationary_errors, settings, spread=True)
+    """From the largest step down."""
+
+    def at(steps: Mapping[str, Sequence[float]]) -> dict[str, list[Response | Refusal]]:
+        settings = {
+            method: [
+                {"target": target, "relative_step": step, "seed": sweep.seed}
+                | {"precision": precision(method)}
+                | scheme_file.settings(method, own)
+                for step in steps[method]
+            ]
+            # The slowest go first, so that the cores finish together.
+            for method in sorted(steps, key=lambda m: (precision(m), m in ("olmc", "ulmc")))
+        }
+        return sweep.groups(response.stationary_errors, settings, spread=True)
+
+    def precision(method: str) -> float:
+        return _QUICK_PRECISION if sweep.quick else precisions.get(method, _PRECISION)
+
+    fine = {method: _FINE[paper.BIAS_ORDERS.get(method)] for method in metrics}
+    found = at({method: (_OVERLAP, *steps) for method, steps in fine.items()})
+    # With a third fine step, the fit can leave out the coarse one, at which the curve bends.
+    bent = (m for m in metrics if len(fine[m]) == 2 and _is_bent(found[m], metrics[m]))
+    for method, (more,) in at({m: [math.sqrt(math.prod(fine[m]))] for m in bent}).items():
+        found[method].insert(2, more)
+    return found
 
 
 def _coupled_runs(
@@ -172,11 +192,16 @@ def measure(
     methods: Sequence[str],
     own: dict[str, Sources] | None = None,
     precisions: Mapping[str, float] | None = None,
+    fitted: Mapping[str, Collection[Metric]] | None = None,
     **changes: Any,
 ) -> Study:
-    """`changes` are for the methods that only coupled runs can measure."""
+    """`fitted` are the metrics whose orders are wanted, by default W2.
+
+    `changes` are for the methods that only coupled runs can measure.
+    """
     own = own or {}
-    tried = _responses(sweep, target, methods, own, precisions or {})
+    wanted: dict[str, Collection[Metric]] = {method: ["w2"] for method in methods}
+    tried = _responses(sweep, target, wanted | dict(fitted or {}), own, precisions or {})
     responses = {m: [each for each in tried[m] if isinstance(each, Response)] for m in methods}
     refusals = {
         m: each.reason for m in methods for each in tried[m][-1:] if isinstance(each, Refusal)

@@ -156,3 +156,11 @@ def test_two_ways_that_disagree_are_a_failure():
     far = replace(one, value=1.3, low=1.25, high=1.35)
     study = Study({}, [Agreement("a", 0.1, one, one), Agreement("b", 0.1, one, far)], {})
     assert len(study.failures()) == 1 and "the b kernel" in study.failures()[0]
+
+
+def test_no_line_is_drawn_over_unresolved_steps_to_a_point_that_bends_away():
+    noisy = replace(_point(0.4, 1.0), w2=Distance(0.0, 0.0, 0.5, 0.4, "lower", False))
+    fine = [_point(step, 1e-3 * step**2) for step in (0.1, 0.01, 0.001, 0.0001)]
+    ladder = Ladder("m", [_point(1.0, 1.0), noisy, *fine], Mixing(1.0, 1.0))
+    assert ladder.step_for(1e-3)[1] == "upper bound"
+    assert ladder.calls_between(1e-3)[0] == ladder.calls(1.0, 1e-3)

@@ -1,6 +1,7 @@
 """Every method's rate and constant on real posteriors, and where one passes another."""
 
 import math
+from dataclasses import replace
 
 from reproduce import fitting, paper
 from reproduce.cases import targets
@@ -18,7 +19,6 @@ _DRAWN_EPSILONS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 _GROUPS = {
     "Overdamped": comparisons.OVERDAMPED,
     "Underdamped": (*comparisons.LOW_ORDER, "uplmc"),
-    "Third order": comparisons.THIRD_ORDER,
 }
 
 
@@ -52,7 +52,7 @@ def _rate(name: str, posterior: Posterior, method: str) -> Row:
     ladder = posterior.study.ladders[method]
     order = paper.BIAS_ORDERS[method]
     # The finest step is nearest to rounding, and the coarsest is furthest from the limit.
-    middle = ladder.responses[-2]
+    middle = ladder.responses[1]
     error = middle.errors["w2"]
     unit = middle.errors.relative_step**order
     return {
@@ -98,17 +98,14 @@ def _curve(posterior: Posterior, method: str) -> Series:
 
 def _panels(name: str, posterior: Posterior) -> list[Panel]:
     curves = {method: _curve(posterior, method) for method in (*posterior.study.ladders, MALA)}
-    return [
-        Panel(
-            f"{group}: {name}",
-            "1/ε",
-            "gradient calls",
-            comparisons.among(curves, methods),
-            columns=len(_GROUPS),
-            shares_y=True,
-        )
+    panels = [
+        Panel(f"{group}: {name}", "1/ε", "gradient calls", comparisons.among(curves, methods))
         for group, methods in _GROUPS.items()
     ]
+    # Those of the third order nearly tie.
+    close = comparisons.ratios(curves, (*comparisons.THIRD_ORDER, "baoab"), "baoab")
+    ratios = Panel(f"Underdamped: {name}", "1/ε", "calls / BAOAB's", close, columns=3)
+    return [*(replace(panel, columns=3, shares_y=True) for panel in panels), ratios]
 
 
 def _claims(name: str, posterior: Posterior) -> list[Claim]:
@@ -183,5 +180,6 @@ def run(sweep: Sweep) -> Report:
         failures,
         caption="Estimated gradient calls for W2 ≤ ε on logistic regressions, with the intervals "
         "that the errors' own give. A point with an arrow is an upper bound. MALA also calls f as "
-        "often.",
+        "often. Right: the methods of the third order, as a multiple of BAOAB's calls, which are "
+        "upper bounds at a coarse ε.",
     )

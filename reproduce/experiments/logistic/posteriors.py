@@ -18,7 +18,7 @@ SPECS = {
     "iris": targets.posterior("iris"),
     "diabetes": targets.posterior("diabetes"),
     "cancer": targets.posterior(targets.BREAST_CANCER),
-    "cancer, preconditioned": targets.posterior(targets.BREAST_CANCER, precondition=True),
+    "cancer, precond.": targets.posterior(targets.BREAST_CANCER, precondition=True),
 }
 _QUICK_METHODS = ("urlmc", "uplmc", "baoab")
 # BAOAB's bias is so small that the usual effort leaves it in the noise.

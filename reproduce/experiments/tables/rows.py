@@ -148,7 +148,8 @@ def by_reference_chains(
 ) -> tuple[list[TableRow], list[str], Study]:
     """Likewise, for `copies` independent copies of the target."""
     methods = list(dict.fromkeys(bound.method for bound in bounds))
-    study = response_ladder.measure(sweep, target, methods, own)
+    fitted = {m: {bound.metric for bound in bounds if bound.method == m} for m in methods}
+    study = response_ladder.measure(sweep, target, methods, own, fitted=fitted)
     rows = []
     for bound in bounds:
         ladder = study.ladders[bound.method]
