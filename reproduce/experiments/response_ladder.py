@@ -20,8 +20,9 @@ NOTE = (
     "from a basis of polynomials, and TV is approximate. At larger steps they come from coupled "
     "runs: POT's Bures distance, times each error's ratio to it where the two ways meet."
 )
-# As ηL or η√L. Both ways are used at this step.
-_OVERLAP = 0.25
+# As ηL or η√L. Both ways are used at the first of these steps that is not too large for weak_error.
+# The curvature away from the mode can be far above L.
+_OVERLAPS = (0.25, 0.1, 0.04)
 # Finer ones, by the order of the bias. Each row ends far below W2 = 1e-6, and far above rounding.
 _FINE = {1: (1e-3, 3e-6), 2: (5e-3, 1e-4), 3: (0.02, 1.5e-3), None: (0.02, 1.5e-3, 1e-4)}
 # Coarser ones, up to where most methods diverge.
@@ -126,8 +127,10 @@ def _extended(point: Errors, met: Response) -> Errors:
 
 
 def _is_bent(found: Sequence[Response | Refusal], metrics: Collection[Metric]) -> bool:
-    """Whether an order is measured, but not known to have settled."""
+    """Whether an order is not known to have settled, and another step could show it."""
     responses = [each for each in found if isinstance(each, Response)]
+    if len(responses) == 2:
+        return True
     orders = (fitting.paired_order(responses, metric) for metric in metrics)
     return any(order and order.trend != fitting.SETTLED for order in orders)
 
@@ -158,7 +161,15 @@ def _responses(
         return _QUICK_PRECISION if sweep.quick else precisions.get(method, _PRECISION)
 
     fine = {method: _FINE[paper.BIAS_ORDERS.get(method)] for method in metrics}
-    found = at({method: (_OVERLAP, *steps) for method, steps in fine.items()})
+    found = at({method: (_OVERLAPS[0], *steps) for method, steps in fine.items()})
+    for step in _OVERLAPS[1:]:
+        too_large = (
+            method
+            for method, (coarse, *_, finest) in found.items()
+            if isinstance(coarse, Refusal) and isinstance(finest, Response)
+        )
+        for method, (smaller,) in at({method: [step] for method in too_large}).items():
+            found[method][0] = smaller
     # With a third fine step, the fit can leave out the coarse one, at which the curve bends.
     bent = (m for m in metrics if len(fine[m]) == 2 and _is_bent(found[m], metrics[m]))
     for method, (more,) in at({m: [math.sqrt(math.prod(fine[m]))] for m in bent}).items():
@@ -167,10 +178,21 @@ def _responses(
 
 
 def _coupled_runs(
-    sweep: Sweep, target: Spec, methods: Sequence[str], own: Mapping[str, Sources]
+    sweep: Sweep, target: Spec, met_at: Mapping[str, float], own: Mapping[str, Sources]
 ) -> dict[str, dict[float, Errors | Refusal]]:
-    """By the relative step."""
-    steps = {m: (_OVERLAP, *_COARSE[scheme_file.resolve(m, own.get(m)).dynamics]) for m in methods}
+    """By the relative step, from that at which each method's two ways meet."""
+    methods = list(met_at)
+    steps = {
+        method: [
+            step
+            for step in (
+                *_OVERLAPS[::-1],
+                *_COARSE[scheme_file.resolve(method, own.get(method)).dynamics],
+            )
+            if step >= met_at[method]
+        ]
+        for method in methods
+    }
     options = {"work": _WORK / (10 if sweep.quick else 1), "relaxations": _RELAXATIONS}
     options |= {"refinement": 4, "by_bures": True}
     settings = {
@@ -208,7 +230,8 @@ def measure(
     }
     ladders = coupled_ladder.measure(sweep, target, list(refusals), own, **changes)
     rest = [method for method in methods if method not in refusals]
-    runs = _coupled_runs(sweep, target, rest, own)
+    met_at = {method: responses[method][0].errors.relative_step for method in rest}
+    runs = _coupled_runs(sweep, target, met_at, own)
     agreements = []
     for method, mixing in zip(rest, coupled_ladder.mixing(sweep, target, rest, own), strict=True):
         met = responses[method][0]

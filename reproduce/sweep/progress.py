@@ -20,7 +20,7 @@ _USUAL = {
     "lemmas": 5,
     "rippled": 39,
     "worst": 420,
-    "logistic": 270,
+    "logistic": 1200,
     "rivals": 330,
     "rough": 110,
     "friction": 73,

@@ -1,6 +1,7 @@
 """Every method's rate and constant on real posteriors, and where one passes another."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from reproduce import fitting, paper
@@ -16,6 +17,8 @@ from reproduce.sweep.runner import Sweep
 
 _SHOWN_EPSILONS = (1e-3, 1e-6)
 _DRAWN_EPSILONS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
+# Where the third order passes BAOAB's second.
+_CLOSE_EPSILONS = (1e-6, 1e-7, 1e-8, 1e-9, 1e-10)
 _GROUPS = {
     "Overdamped": comparisons.OVERDAMPED,
     "Underdamped": (*comparisons.LOW_ORDER, "uplmc"),
@@ -74,9 +77,11 @@ def _crossings(name: str, posterior: Posterior) -> list[Row]:
     contests = {"MALA passes them all": ([MALA], ladders, 1.0)}
     contests["MALA passes them all, if f costs as much as the gradient"] = ([MALA], ladders, 2.0)
     rows = []
-    if third and ladders["baoab"].order():
+    if third:
         epsilon, low, high = posterior.passing(third, ["baoab"])
         first = min(third, key=lambda m: posterior.calls(m, epsilon or 1e-14).value)
+        # With only an upper limit on BAOAB's bias, there is only one on this ε.
+        epsilon = epsilon if ladders["baoab"].order() else None
         what = "a third-order method passes BAOAB"
         rows.append({"where": what, "below ε": epsilon, "low": low, "high": high, "by": first})
     for what, contest in contests.items():
@@ -85,25 +90,28 @@ def _crossings(name: str, posterior: Posterior) -> list[Row]:
     return [{"posterior": name} | row for row in rows]
 
 
-def _curve(posterior: Posterior, method: str) -> Series:
-    calls = [posterior.calls(method, epsilon) for epsilon in _DRAWN_EPSILONS]
+def _curve(posterior: Posterior, method: str, epsilons: Sequence[float]) -> Series:
+    calls = [posterior.calls(method, epsilon) for epsilon in epsilons]
     ladder = posterior.study.ladders.get(method)
-    steps = [ladder and ladder.step_for(epsilon) for epsilon in _DRAWN_EPSILONS]
+    steps = [ladder and ladder.step_for(epsilon) for epsilon in epsilons]
     known = [not (step and step[1] == UPPER_BOUND) for step in steps]
     kept = [n for n, each in enumerate(calls) if math.isfinite(each.most)]
     values, least, most = ([calls[n][end] for n in kept] for end in range(3))
-    x = [1 / _DRAWN_EPSILONS[n] for n in kept]
+    x = [1 / epsilons[n] for n in kept]
     return Series(method, x, values, least, most, [known[n] for n in kept], method)
 
 
 def _panels(name: str, posterior: Posterior) -> list[Panel]:
-    curves = {method: _curve(posterior, method) for method in (*posterior.study.ladders, MALA)}
+    curves, finer = (
+        {method: _curve(posterior, method, some) for method in (*posterior.study.ladders, MALA)}
+        for some in (_DRAWN_EPSILONS, _CLOSE_EPSILONS)
+    )
     panels = [
         Panel(f"{group}: {name}", "1/ε", "gradient calls", comparisons.among(curves, methods))
         for group, methods in _GROUPS.items()
     ]
     # Those of the third order nearly tie.
-    close = comparisons.ratios(curves, (*comparisons.THIRD_ORDER, "baoab"), "baoab")
+    close = comparisons.ratios(finer, (*comparisons.THIRD_ORDER, "baoab"), "baoab")
     ratios = Panel(f"Underdamped: {name}", "1/ε", "calls / BAOAB's", close, columns=3)
     return [*(replace(panel, columns=3, shares_y=True) for panel in panels), ratios]
 
@@ -158,7 +166,9 @@ def run(sweep: Sweep) -> Report:
             crossings,
             [
                 "In gradient calls, at the friction 2√L. The search covers ε from 0.1 to 1e-14. A "
-                "third-order method whose bias is in the noise is left out, and may pass sooner."
+                "third-order method whose bias is in the noise is left out, and may pass sooner. "
+                "Where a rival's is, `low` is blank. At a coarse ε the calls of BAOAB and lm are "
+                "upper bounds, which favours MALA's estimate but not its interval."
             ],
         ),
         Table("The posteriors", [_described(name, each) for name, each in found.items()]),
@@ -180,6 +190,6 @@ def run(sweep: Sweep) -> Report:
         failures,
         caption="Estimated gradient calls for W2 ≤ ε on logistic regressions, with the intervals "
         "that the errors' own give. A point with an arrow is an upper bound. MALA also calls f as "
-        "often. Right: the methods of the third order, as a multiple of BAOAB's calls, which are "
-        "upper bounds at a coarse ε.",
+        "often. Right: the methods of the third order, as a multiple of BAOAB's calls. Where "
+        "those are upper bounds, the true multiple may be larger.",
     )
