@@ -7,25 +7,33 @@ import psutil
 
 from plmc_numba import _control_groups
 
-# By the version of control groups: the limit, the use, and the reclaimable file cache.
+# By the version of control groups: the limit, the use, and the parts of the use that the kernel
+# reclaims on demand. The two lists of file pages leave out tmpfs, which it cannot drop.
 _NAMES = {
-    2: ("memory.max", "memory.current", "inactive_file"),
-    1: ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+    2: ("memory.max", "memory.current", ("active_file", "inactive_file", "slab_reclaimable")),
+    1: (
+        "memory.limit_in_bytes",
+        "memory.usage_in_bytes",
+        ("total_active_file", "total_inactive_file"),
+    ),
 }
 
 
 def _room_in_groups() -> Iterator[int]:
     for version, folder in _control_groups.folders("memory"):
-        limit, usage, cache = _NAMES[version]
+        limit, usage, caches = _NAMES[version]
         try:
-            room = int((folder / limit).read_text())
+            most = int((folder / limit).read_text())
         except (OSError, ValueError):
             continue
+        used = 0
         with contextlib.suppress(OSError, ValueError):
-            room -= int((folder / usage).read_text())
+            used = int((folder / usage).read_text())
             lines = (folder / "memory.stat").read_text().splitlines()
-            room += int(dict(line.split() for line in lines).get(cache, 0))
-        yield max(room, 0)
+            parts = dict(line.split() for line in lines)
+            used -= sum(int(parts.get(name, 0)) for name in caches)
+        # The files are not read at one instant, so the caches may exceed the use.
+        yield max(most - max(used, 0), 0)
 
 
 def _room_in_address_space() -> Iterator[int]:

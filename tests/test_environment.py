@@ -85,8 +85,26 @@ def test_the_kernel_cache_tells_bounds_checks_apart(tmp_path, monkeypatch):
             },
             3000,
         ),
+        (
+            {
+                "sys/fs/cgroup/memory.max": "5000",
+                "sys/fs/cgroup/memory.current": "4900",
+                "sys/fs/cgroup/memory.stat": "anon 600\nfile 4200\nshmem 1000\nactive_file 3000\n"
+                "inactive_file 200\nslab_reclaimable 100",
+            },
+            5000 - 600 - 1000,
+        ),
+        (
+            {
+                "sys/fs/cgroup/memory/memory.limit_in_bytes": "5000",
+                "sys/fs/cgroup/memory/memory.usage_in_bytes": "4900",
+                "sys/fs/cgroup/memory/memory.stat": "active_file 7\ntotal_rss 900\n"
+                "total_active_file 3000\ntotal_inactive_file 1000",
+            },
+            5000 - 900,
+        ),
     ],
-    ids=["container", "nested-v2", "nested-v1"],
+    ids=["container", "nested-v2", "nested-v1", "file-cache-v2", "file-cache-v1"],
 )
 def test_the_memory_guard_reads_every_control_group(files, room, tmp_path, monkeypatch):
     for name, text in files.items():
