@@ -12,12 +12,12 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 from plmc_numba import _control_groups
+from plmc_numba._engine.blas import thread_pool
 from plmc_numba._engine.loops import NO_DIVERGENCE, Range
 from plmc_numba._errors import DivergenceError
 from plmc_numba._simd.callback import surfacing_errors
@@ -51,7 +51,7 @@ def over_chains(work: Callable[[slice], Any], shape: tuple[int, ...], threads: i
     """Call `work`, which releases the GIL, on parts of the first axis of an array of this shape."""
     count = max(1, min(threads, shape[0], math.prod(shape) // _FLOATS_PER_THREAD))
     parts = [slice(shape[0] * n // count, shape[0] * (n + 1) // count) for n in range(count)]
-    with ThreadPoolExecutor(count) as pool:
+    with thread_pool(count) as pool:
         others = [pool.submit(work, part) for part in parts[1:]]
         work(parts[0])
         for other in others:
@@ -126,7 +126,7 @@ def run_in_chunks(
     outcome = Outcome(steps[0])
     length = 1
     with (
-        ThreadPoolExecutor(len(workers)) as pool,
+        thread_pool(len(workers)) as pool,
         _deferring_interrupt(outcome),
         progress_bar(steps[1] - steps[0], progress) as report,
     ):
