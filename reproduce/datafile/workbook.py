@@ -18,7 +18,10 @@ ZIP = b"PK\x03\x04"
 # Stands in for such a cell, which is a fault only in a column that is used.
 UNCALCULATED = "(formula with no stored value)"
 _CALCULATE = "open the workbook in a spreadsheet program, recalculate it and save it"
+_MAIN = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
 _FORMULA_TAG = re.compile(rb"<(\w+:)?f[\s/>]")
+_STRICT = re.compile(rb"(=.)http://purl\.oclc\.org/ooxml/(\w+)/")
+_TRANSITIONAL = rb"\1http://schemas.openxmlformats.org/\2/2006/"
 _AWAITS_CALCULATION = re.compile(rb"fullCalcOnLoad=.(1|true)")
 
 
@@ -34,13 +37,14 @@ def read_sheet(content: bytes, title: str | None, notes: list[str]) -> Sheet:
         unpacked = sum(part.file_size for part in archive.infolist())
         limits.check(unpacked, limits.MAX_BYTES, "bytes once unpacked")
         with warnings.catch_warnings(action="ignore"):
-            sheets = _sheets(content, stored_values=True)
+            if _contains(archive, _STRICT):
+                content = _as_transitional(archive)
+            sheets = _sheets(content)
             chosen = _choose(sheets, title, notes)
             uncalculated = set()
             if _contains(archive, _FORMULA_TAG):
-                formulas = _sheets(content, stored_values=False)[chosen.title]
                 is_fresh = _contains(archive, _AWAITS_CALCULATION)
-                uncalculated = _uncalculated(chosen, formulas, is_fresh)
+                uncalculated = _uncalculated(chosen, is_fresh)
             others = [name for name in sheets if name != chosen.title]
             return Sheet(chosen.title, _rows(chosen, uncalculated), others)
     except (zipfile.BadZipFile, zlib.error, LookupError, SyntaxError, TypeError, OSError):
@@ -60,10 +64,18 @@ def _contains(archive: zipfile.ZipFile, pattern: re.Pattern[bytes]) -> bool:
     return any(pattern.search(archive.read(name)) for name in parts)
 
 
-def _sheets(content: bytes, stored_values: bool) -> dict[str, Any]:
+def _as_transitional(archive: zipfile.ZipFile) -> bytes:
+    """For the cells' values, Strict OOXML differs from openpyxl's kind only in its namespaces."""
+    with zipfile.ZipFile(rewritten := io.BytesIO(), "w") as target:
+        for name in set(archive.namelist()):
+            target.writestr(name, _STRICT.sub(_TRANSITIONAL, archive.read(name)))
+    return rewritten.getvalue()
+
+
+def _sheets(content: bytes) -> dict[str, Any]:
     import openpyxl
 
-    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=stored_values)
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     return {sheet.title: sheet for sheet in book.worksheets}
 
 
@@ -90,22 +102,43 @@ def _lines(sheet: Any) -> Iterator[tuple[int, Any]]:
         yield line, cells
 
 
-def _uncalculated(values: Any, formulas: Any, is_fresh: bool) -> set[tuple[int, int]]:
+def _formula_cells(sheet: Any) -> Iterator[tuple[tuple[int, int], str, str]]:
+    """The line and index of each, with its stored result and that result's type.
+
+    openpyxl would parse the formulas themselves, and fails on some that spreadsheets write.
+    """
+    from openpyxl.utils.cell import coordinate_to_tuple
+    from openpyxl.xml.functions import iterparse
+
+    line = 0
+    with sheet._get_source() as source:
+        for _, row in iterparse(source):
+            if row.tag != f"{_MAIN}row":
+                continue
+            # A row or a cell that states no place follows the one before.
+            line = int(float(row.get("r", line + 1)))
+            limits.check(line, limits.MAX_LINES, "lines")
+            column = 0
+            for cell in row:
+                column = coordinate_to_tuple(cell.get("r"))[1] if cell.get("r") else column + 1
+                if cell.find(f"{_MAIN}f") is not None:
+                    yield (line, column - 1), cell.findtext(f"{_MAIN}v", ""), cell.get("t", "n")
+            row.clear()
+
+
+def _uncalculated(sheet: Any, is_fresh: bool) -> set[tuple[int, int]]:
     """The line and the index of each formula whose result the workbook does not hold."""
     empty = set()
     zero = set()
     has_results = False
-    for (line, stored), (_, written) in zip(_lines(values), _lines(formulas), strict=True):
-        for index, (cell, source) in enumerate(zip(stored, written, strict=True)):
-            if source.data_type != "f":
-                continue
-            # An empty text is a result, and has the type "str".
-            if cell.value is None and cell.data_type != "str":
-                empty.add((line, index))
-            elif cell.value == 0 and cell.data_type == "n":
-                zero.add((line, index))
-            else:
-                has_results = True
+    for place, result, kind in _formula_cells(sheet):
+        # An empty text is a result too.
+        if not result and kind not in ("str", "inlineStr"):
+            empty.add(place)
+        elif kind == "n" and float(result) == 0:
+            zero.add(place)
+        else:
+            has_results = True
     # XlsxWriter stores 0 for every formula, and asks for a calculation when the file is opened.
     return empty | zero if is_fresh and not has_results else empty
 

@@ -10,14 +10,21 @@ ROWS = [["a", "b", "y"], [1.125, 5, 1], [2.25, 7, 0], [3, 6, 1], [1e-7, 5, 0]]
 A = [1.125, 2.25, 3, 1e-7]
 
 
-def saved(book, old=b"", new=b""):
-    """With a change to the XML, for what openpyxl cannot write."""
-    written, changed = io.BytesIO(), io.BytesIO()
-    book.save(written)
-    with zipfile.ZipFile(written) as source, zipfile.ZipFile(changed, "w") as target:
+def edited(content, changes):
+    """With changes to the XML, for what openpyxl cannot write."""
+    changed = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as source, zipfile.ZipFile(changed, "w") as target:
         for name in source.namelist():
-            target.writestr(name, source.read(name).replace(b" />", b"/>").replace(old, new))
+            part = source.read(name).replace(b" />", b"/>")
+            for old, new in changes.items():
+                part = part.replace(old, new)
+            target.writestr(name, part)
     return changed.getvalue()
+
+
+def saved(book, old=b"", new=b""):
+    book.save(written := io.BytesIO())
+    return edited(written.getvalue(), {old: new})
 
 
 def book_with(**cells):
@@ -104,3 +111,29 @@ def test_stored_results_are_read_and_unused_formulas_do_no_harm(read):
     assert read(with_stored(2.25)).X[:, 1].tolist() == [5, 2.25, 6, 5]
     assert len(read(with_stored("", "str"), drop_missing=True).y) == 3
     assert read(saved(book_with(B3="=A3")), drop=["b"]).X.T.tolist() == [A]
+
+
+@pytest.mark.parametrize("formula", ["SUM(A2:#REF!)", "#REF!A2+1", "'[1]a b'!#REF!", "A1#", "A2)"])
+def test_a_filled_down_formula_is_never_parsed(read, formula):
+    first = f'<f t="shared" ref="B2:B5" si="0">{formula}</f><v>5</v></c><c r="C2"'.encode()
+    content = saved(book_with(), b'<v>5</v></c><c r="C2"', first)
+    content = edited(content, {b"<v>7<": b'<f t="shared" si="0"/><v>7<'})
+    assert read(content).X.T.tolist() == [A, [5, 7, 6, 5]]
+    with pytest.raises(ValueError, match=r"^line 3, column 2.*formula with no stored value"):
+        read(edited(content, {b"<v>7</v>": b""}))
+
+
+def test_a_formula_is_found_in_cells_that_state_no_place(read):
+    places = {f' r="{column}3"'.encode(): b"" for column in ("", "A", "B", "C")}
+    with pytest.raises(ValueError, match=r"^line 3, column 2.*formula with no stored value"):
+        read(edited(saved(book_with(B3="=A3")), places))
+
+
+def test_a_strict_workbook_is_read_as_any_other(read):
+    names = {
+        b"schemas.openxmlformats.org/spreadsheetml/2006/": b"purl.oclc.org/ooxml/spreadsheetml/",
+        b"schemas.openxmlformats.org/officeDocument/2006/": b"purl.oclc.org/ooxml/officeDocument/",
+    }
+    assert read(edited(saved(book_with()), names)).X.T.tolist() == [A, [5, 7, 6, 5]]
+    with pytest.raises(ValueError, match=r"^line 3, column 2.*formula with no stored value"):
+        read(edited(saved(book_with(B3="=A3")), names))
