@@ -15,6 +15,7 @@ from formulaic.transforms import C
 from formulaic.utils.stateful_transforms import stateful_eval
 
 from reproduce.cases.formula import Model
+from reproduce.cases.formula_bases import BASES
 from reproduce.datafile import Dataset, limits
 from reproduce.datafile.messages import listing, quoted
 
@@ -59,7 +60,7 @@ def _categories(data: Any, contrasts: Any = None, *, levels: Any = None, **optio
 
 
 # Formulaic's own exp10 raises its argument to the tenth power.
-_FUNCTIONS = {"C": _categories, "exp10": lambda exponent: 10.0**exponent}
+_FUNCTIONS = {"C": _categories, "exp10": lambda exponent: 10.0**exponent, **BASES}
 
 
 def _size(values: Any, name: str, lines: Sequence[int]) -> _Size:

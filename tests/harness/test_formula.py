@@ -165,9 +165,15 @@ def test_a_whole_number_is_one_level_with_or_without_a_point(read):
 
 
 @pytest.mark.parametrize(
-    "formula", ["C(a):C(b)", "C(a // 1) * word", "(C(a) + word + b)^3", "C(a, levels=range(9999))"]
+    "formula",
+    [
+        *("C(a):C(b)", "C(a // 1) * word", "(C(a) + word + b)^3", "C(a, levels=range(9999))"),
+        *("poly(a, 9000)", "poly(a, degree=9000, raw=True)", "center(poly(a, 9000))"),
+        *("bs(a, df=9000)", "bs(a, degree=9000)", "bs(a, knots=np.linspace(1, 9, 9000))"),
+        *("cr(a, 9000)", "cc(a, df=9000)", "hashed(word, levels=9000)"),
+    ],
 )
-def test_the_cell_limit_is_met_before_an_interaction_is_built(read, monkeypatch, formula):
+def test_the_cell_limit_is_met_before_a_term_is_built(read, monkeypatch, formula):
     monkeypatch.setattr(limits, "MAX_BYTES", 10**6)  # The size of the buffer for reading.
     row = np.arange(3000)
     words = [f"w{n}" for n in row % 97]
@@ -182,7 +188,17 @@ def test_the_cell_limit_is_met_before_an_interaction_is_built(read, monkeypatch,
         tracemalloc.stop()
 
 
-@pytest.mark.parametrize("formula", ["C(a) * arm", "x:arm + poly(x, 2):C(a)", "(x + a + arm)^3"])
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "C(a) * arm",
+        "x:arm + poly(x, 2):C(a)",
+        "(x + a + arm)^3",
+        "poly(x, 5)",
+        "bs(x, df=6)",
+        "cr(x, df=5)",
+    ],
+)
 def test_a_design_of_exactly_the_limit_is_built(read, monkeypatch, formula):
     content = table().replace("\n", "\n" + table().partition("\n")[2], 1)
     cells = read(content, formula=f"y ~ {formula}").X.size
