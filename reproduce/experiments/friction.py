@@ -74,7 +74,7 @@ def run(sweep: Sweep) -> Report:
         Claim(
             f"{method}'s calls grow as κ^({power}) in {name}, at its best friction",
             f"exponent {fits[method, name]} on Gaussians",
-            fitting.verdict(fits[method, name], float(Fraction(power))),
+            fitting.verdict(fits[method, name], float(Fraction(power)), fitting.SIZE_TOLERANCE),
         )
         for method, name, power in _CLAIMS
         if method in methods
@@ -96,6 +96,7 @@ def run(sweep: Sweep) -> Report:
         [Table("Exponents of κ", shown, [Detail(note)])],
         _panels(kappas, runs),
         claims,
+        [f"{c.claim}: violated, with {c.measurement}" for c in claims if c.verdict == "violates"],
         caption="Fewest gradient calls over both the step and the friction, from exact laws. "
         "Right: the methods of the third order, which nearly tie, relative to PLMC. Dotted: the "
         "slopes of the paper's bound for PLMC, and of the one that it quotes for the "

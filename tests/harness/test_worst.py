@@ -1,11 +1,16 @@
 import math
+from itertools import product, starmap
 
 import numpy as np
 import pytest
 
 import plmc_numba as plmc
+from reproduce import paper
 from reproduce.cases import aliasing, shapes, worst
-from reproduce.experiments.worst import questions
+from reproduce.experiments import friction
+from reproduce.experiments.worst import questions, size
+from reproduce.measurements import Run
+from reproduce.sweep import runner
 
 
 @pytest.mark.parametrize("family", shapes.FAMILIES, ids=lambda family: family.name)
@@ -51,3 +56,31 @@ def test_the_search_reaches_the_ripples_that_fixed_times_alias():
     laws = worst._Laws("quicsort", 0.05)
     shape = worst._maximise(lambda each: laws.error("tv", each), shapes.RIPPLE, laws.reach, 4)
     assert 4.5 < math.exp(shape.numbers[0]) * 0.05 < 6
+
+
+@pytest.mark.parametrize(("excess", "violated"), [(0.005, False), (0.03, True)])
+def test_the_exit_status_follows_the_tables_of_kappa_and_d(excess, violated):
+    def spectrum(key, number):
+        bounds = [b for b in size.BOUNDS if (b.method, b.metric) == key[:2]]
+        power = min((float(bound.exponent(key.variable)) for bound in bounds), default=0)
+        sizes = {"dim": 10, "kappa": 10.0, key.variable: number}
+        cost = number ** (power + excess)
+        return worst.Spectrum(*key[:2], key.epsilon, bulk=1.0, steps_to_relax=cost, **sizes)
+
+    keys = product(paper.SIX, ("w2", "kl", "tv"), ("kappa", "dim"), [0.01])
+    spectra = {k: [spectrum(k, n) for n in (1e8, 1e7, 1e6)] for k in starmap(size.Key, keys)}
+    shown = [row["bound is"] for table in size.tables(spectra) for row in table.rows]
+    assert len(size.violations(spectra)) == shown.count("violates")
+    assert ("violates" in shown) == violated
+
+
+@pytest.mark.parametrize(("excess", "verdict"), [(0.005, "attains"), (0.03, "violates")])
+def test_friction_judges_kappa_alike_and_fails_on_a_violation(monkeypatch, excess, verdict):
+    def cheapest(rng, target, epsilon, **_) -> Run:
+        return Run(epsilon, 0.1, None, 1, target["kappa"] ** (7 / 6 + excess), "bias", 1.0)
+
+    monkeypatch.setattr(friction.exact, "cheapest", cheapest)
+    monkeypatch.setattr(runner, "usable_cores", lambda: 1)
+    report = friction.run(runner.Sweep())
+    assert report.claims[0].verdict == verdict
+    assert any("uplmc" in failure for failure in report.failures) == (verdict == "violates")

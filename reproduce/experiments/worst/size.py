@@ -73,6 +73,11 @@ def _described(spectrum: Spectrum) -> str:
     return f"bulk at {bulk}, ε = {spectrum.epsilon:g}"
 
 
+def _outcome(fit: Fit, bound: paper.Bound, variable: str) -> str:
+    """For the table and the exit status alike."""
+    return tightness(fit, float(bound.exponent(variable)), fitting.SIZE_TOLERANCE)
+
+
 def tables(spectra: Spectra) -> list[Table]:
     made = []
     for variable, symbol in _SYMBOLS.items():
@@ -86,9 +91,7 @@ def tables(spectra: Spectra) -> list[Table]:
                     "criterion": paper.CRITERIA[bound.metric],
                     "paper's exponent": str(bound.exponent(variable)),
                     **fitting.columns("worst found", fit),
-                    "bound is": tightness(
-                        fit, float(bound.exponent(variable)), fitting.SIZE_TOLERANCE
-                    ),
+                    "bound is": _outcome(fit, bound, variable),
                     "on the Gaussian with": _described(spectrum),
                     **fitting.columns("in KL", _worst(spectra, bound.method, "kl", variable)[0]),
                 }
@@ -113,5 +116,5 @@ def violations(spectra: Spectra) -> list[str]:
         for variable, symbol in _SYMBOLS.items()
         for bound in BOUNDS
         for fit, _ in [_worst(spectra, bound.method, bound.metric, variable)]
-        if fitting.verdict(fit, float(bound.exponent(variable))) == "violates"
+        if _outcome(fit, bound, variable) == "violates"
     ]
