@@ -18,7 +18,9 @@ def _compute_on_worker(case: Case, expected_code: str) -> tuple[Any, dict[str, s
         )
     # Never restored, since the worker's other threads may be in the middle of a case.
     one_blas_thread()
-    return case.compute(), versions()
+    # Before a user's code can load another BLAS.
+    libraries = versions()
+    return case.compute(), libraries
 
 
 async def _greet(address: str) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import plmc_numba
 from reproduce.records import plain
@@ -28,21 +28,49 @@ def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=of_array).encode()).hexdigest()
 
 
+def _blas() -> str:
+    """NumPy's and SciPy's, which may be two. threadpoolctl does not see Apple's Accelerate."""
+    import scipy.linalg  # noqa: F401  (a library must be loaded to be seen)
+
+    loaded = [each for each in threadpool_info() if each["user_api"] == "blas"]
+    names = sorted({f"{each['internal_api']} {each['version']}" for each in loaded})
+    return " and ".join(names) or np.show_config("dicts")["Build Dependencies"]["blas"]["name"]
+
+
 @cache
 def versions() -> dict[str, str]:
     ours = {"plmc-numba": plmc_numba.__version__, "Python": platform.python_version()}
-    return ours | {name: metadata.version(name) for name in _LIBRARIES}
+    return ours | {name: metadata.version(name) for name in _LIBRARIES} | {"BLAS": _blas()}
 
 
-@cache
-def source_digest() -> str:
-    """Of all code that a case can run."""
+def _source_files() -> list[Path]:
+    """All code that a case can run."""
     harness = Path(__file__).parents[1]
     folders = (Path(plmc_numba.__file__).parent, harness / "cases", harness / "sweep")
     files = [file for folder in folders for file in sorted(folder.rglob("*.py"))]
     modules = ("measurements", "paper", "records", "scheme_file", "user_code")
-    files += [harness / f"{name}.py" for name in modules]
-    return digest([file.read_text(encoding="utf-8") for file in files])
+    return files + [harness / f"{name}.py" for name in modules]
+
+
+@cache
+def source_digest() -> str:
+    return digest([file.read_text(encoding="utf-8") for file in _source_files()])
+
+
+def _last_written(files: list[Path]) -> list[tuple[int, int]] | None:
+    try:
+        return [(status.st_mtime_ns, status.st_size) for status in map(Path.stat, files)]
+    except OSError:
+        return None
+
+
+_FILES = _source_files()
+_AS_IMPORTED = _last_written(_FILES)
+
+
+def source_was_edited() -> bool:
+    """Since this process read it. Unlike the digest, this shows an edit that was undone."""
+    return _last_written(_FILES) != _AS_IMPORTED
 
 
 @cache

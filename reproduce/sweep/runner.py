@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from copy import deepcopy
 from dataclasses import replace
-from itertools import count
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any, TypeVar, get_type_hints
 
@@ -18,7 +18,7 @@ from reproduce.sweep import provenance
 from reproduce.sweep.cache import Cache
 from reproduce.sweep.cluster import Cluster
 from reproduce.sweep.compiling import in_the_background, usable_cores
-from reproduce.sweep.identity import Case, one_blas_thread
+from reproduce.sweep.identity import Case, one_blas_thread, source_digest, source_was_edited
 from reproduce.sweep.progress import Progress
 
 Key = TypeVar("Key")
@@ -44,15 +44,20 @@ def _compute_on_each_core(cases: list[Case]) -> Iterator[tuple[Case, Any]]:
     import joblib
 
     cores = min(usable_cores(), _MOST_WORKERS)
-    if cores < 2 or len(cases) < 2:
+    # A worker reads the source as it is when it starts, and this process has the run's own.
+    if cores < 2 or len(cases) < 2 or source_was_edited():
         yield from _compute_here(cases)
         return
     # joblib replaces a worker whose memory has grown on a large grid. No case is lost.
     warnings.filterwarnings("ignore", "A worker stopped while some jobs")
+    left = dict(enumerate(cases))
+    unedited = takewhile(lambda _: not source_was_edited(), cases)
     with joblib.parallel_config("loky", inner_max_num_threads=1):
         pool = joblib.Parallel(cores, return_as="generator_unordered", batch_size=1)
-        for place, value in pool(map(joblib.delayed(_compute_in_a_worker), count(), cases)):
-            yield cases[place], value
+        for place, value in pool(map(joblib.delayed(_compute_in_a_worker), count(), unedited)):
+            if not source_was_edited():
+                yield left.pop(place), value
+    yield from _compute_here(list(left.values()))
 
 
 class Sweep:
@@ -72,8 +77,10 @@ class Sweep:
         self._progress = progress
         self._every_digit = every_digit
         self._known: dict[str, Any] = {}
+        self._warned_of_edit = False
         # Read now, since the files may be edited during a long run.
         provenance.source()
+        source_digest()
 
     @property
     def is_long(self) -> bool:
@@ -90,6 +97,16 @@ class Sweep:
     def compiling(self, methods: Iterable[str]) -> AbstractContextManager[None]:
         """For a block that will run these samplers, after some work on one core."""
         return nullcontext() if self._cluster or self.quick else in_the_background(methods)
+
+    def _warn_of_edit(self) -> None:
+        """Even this process may yet import a module, so no result is sure to fit its key."""
+        if not self._warned_of_edit:
+            print(
+                "warning: the package's source was edited during this run. It goes on with the "
+                "code that it has loaded, without local workers, and caches nothing more",
+                file=sys.stderr,
+            )
+        self._warned_of_edit = True
 
     def map(
         self,
@@ -120,7 +137,9 @@ class Sweep:
             if self._progress:
                 bar.set_postfix_str(self._progress.outlook(), refresh=False)
             self._known[case.key] = value
-            if cache and not (self._cluster and case.key in self._cluster.foreign):
+            if source_was_edited():
+                self._warn_of_edit()
+            elif cache and not (self._cluster and case.key in self._cluster.foreign):
                 cache.put(case.key, value)
         kind = get_type_hints(function).get("return", Any)
         return [restored(kind, deepcopy(self._known[case.key])) for case in cases]

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import threadpoolctl
 
 import plmc_numba as plmc
 import reproduce
@@ -27,6 +28,8 @@ def test_a_report_records_what_computed_it(report, monkeypatch, tmp_path):
     assert (printed["version"], origin["seed"], origin["quick"]) == (2, 5, True)
     assert (origin["version"], origin["source"]) == (plmc.__version__, provenance.source())
     assert origin["libraries"]["numpy"] == np.__version__
+    for library in threadpoolctl.threadpool_info():
+        assert library["user_api"] != "blas" or library["version"] in origin["libraries"]["BLAS"]
 
 
 def test_the_citation_has_the_version():

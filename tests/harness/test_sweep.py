@@ -1,10 +1,12 @@
 import contextlib
 import json
+import shutil
 import socket
 import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import pytest
 
@@ -169,3 +171,42 @@ def test_a_silent_scheduler_is_an_error(cli):
     with socket.create_server(("127.0.0.1", 0)) as silent:
         status, _, err = cli("rates", "--scheduler", f"tcp://127.0.0.1:{silent.getsockname()[1]}")
     assert status == 2 and "no Dask scheduler answers" in err
+
+
+EDITED_RUN = """
+import sys
+from pathlib import Path
+from reproduce.cases import probe
+from reproduce.sweep import runner
+from reproduce.sweep.cache import Cache
+
+runner.usable_cores = lambda: 2
+sweep = runner.Sweep(cache=Cache(Path("cache")))
+sweep.map(probe.answer, [{"n": 0}])
+file = Path(probe.__file__)
+text = file.read_text()
+
+def edit_as_the_workers_start():
+    file.write_text(text.replace("1.0", "-9.0"))
+    return iter(range(9))
+
+if sys.argv[1] == "before":
+    file.write_text(text.replace("1.0", "-9.0"))
+else:
+    runner.count = edit_as_the_workers_start
+print(sweep.map(probe.answer, [{"n": 1}, {"n": 2}], spread=True))
+file.write_text(text)
+sweep.map(probe.answer, [{"n": 3}])
+print([Cache(Path("cache")).get(runner.Case(probe.answer, {"n": n}, 0).key) for n in range(4)])
+"""
+
+
+@pytest.mark.parametrize("moment", ["before", "as the workers start"])
+def test_source_edited_during_a_run_reaches_neither_results_nor_cache(tmp_path, moment):
+    harness = Path(identity.__file__).parents[1]
+    shutil.copytree(harness, tmp_path / "reproduce", ignore=shutil.ignore_patterns("__pycache__"))
+    (tmp_path / "reproduce/cases/probe.py").write_text("def answer(rng, n):\n    return 1.0 * n\n")
+    command = [sys.executable, "-B", "-c", EDITED_RUN, moment]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout.splitlines() == ["[1.0, 2.0]", "[0.0, None, None, None]"], done.stderr
+    assert done.stderr.count("edited during this run") == 1
