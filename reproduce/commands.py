@@ -26,7 +26,7 @@ from reproduce.experiments import (
     posterior,
     tables,
 )
-from reproduce.records import Report, Table
+from reproduce.records import Detail, Report, Table
 from reproduce.render import background, files, page, text
 from reproduce.render.cells import printable
 from reproduce.render.terminal import terminal
@@ -41,6 +41,8 @@ _RESULTS = Path("results")
 _FIGURES = Path("figures")
 _OF_THE_TARGET = ("target", "dim", "kappa", "omega", "precondition")
 _SUFFIXES = {"terminal": "txt", "markdown": "md", "latex": "tex", "csv": "csv"}
+# No person reads the output in these formats, so the caveats go to standard error.
+_FOR_PROGRAMS = ("csv", "json")
 
 
 def _say(message: str) -> None:
@@ -76,6 +78,11 @@ def _folder(options: Namespace, default: Path) -> Path:
     return folder
 
 
+def _notes(report: Report, details: bool) -> list[str]:
+    notes = dict.fromkeys(note for table in report.tables for note in table.notes)
+    return [note for note in notes if details or not isinstance(note, Detail)]
+
+
 def _deliver(report: Report, options: Namespace, folder: Path | None) -> list[str]:
     brief = options.format == "terminal" and not options.notes
     shown = terminal(report, details=False) if brief else text.FORMATS[options.format](report)
@@ -85,6 +92,9 @@ def _deliver(report: Report, options: Namespace, folder: Path | None) -> list[st
             whole = terminal(report) if brief else shown
             files.write_text(folder / f"{report.name}.{_SUFFIXES[options.format]}", whole + "\n")
     print(shown, flush=True)
+    if options.format in _FOR_PROGRAMS:
+        for note in _notes(report, details=options.notes):
+            _say(note)
     if folder:
         _say(f"wrote {folder / report.name}.*")
     return report.failures
@@ -282,8 +292,5 @@ def regression(options: Namespace) -> list[str]:
         report = replace(report, tables=report.tables + costs.tables)
     failures = _deliver(report, options, folder)
     files.write_text(folder / "posterior.html", page.html([report], folder))
-    if options.format == "csv":
-        for note in report.tables[0].notes:
-            _say(note)
     _say(f"wrote the draws to {folder / 'draws.npz'}; plmc_numba.load reads them")
     return failures
