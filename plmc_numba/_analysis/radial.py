@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from plmc_numba import _checks
-from plmc_numba._analysis.estimate import Estimate, without_noise
+from plmc_numba._analysis.estimate import Estimate
+from plmc_numba._analysis.radial_distance import w2_of_radii
 from plmc_numba._engine.block import Chains
 from plmc_numba._engine.loops import Recorder
 from plmc_numba._engine.reduced import OutOfAxes, run_reduced
 from plmc_numba._engine.run import Oracle
 from plmc_numba._engine.symmetry import is_symmetric
 from plmc_numba._engine.threads import available_threads
+from plmc_numba._errors import warn_of
 from plmc_numba._sampling.arguments import method_for
 from plmc_numba._schemes.method import Method
 from plmc_numba._schemes.scheme import Scheme, integrator_of
@@ -25,8 +27,6 @@ from plmc_numba._targets.shell import Shell
 from plmc_numba._targets.space import Space
 
 _CHAINS = 256
-_GROUPS = 16
-_LEAST_GROUPS = 4
 # In relaxation times: the default burn-in, the default length of all chains together, and the
 # default gap between kept draws. The first covers a bias of 1e4 sds, and the second leaves a floor
 # near 0.007 of the radius's sd.
@@ -36,8 +36,11 @@ _GAP = 0.25
 # If a step needs more axes, the run starts again with twice as many.
 _FIRST_AXES = 8
 _MOST_AXES = 1024
-# The noise in W2 is measured at this many quantiles.
-_LEVELS = 2048
+# With a variance of more squared interquartile ranges, the default lengths would have no end.
+_MOST_VARIANCE = 1e3
+# As in `sample`. Fewer proposals, of all chains together, cannot show so low a rate.
+_LEAST_ACCEPTANCE = 0.02
+_LEAST_PROPOSALS = 200
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,6 +57,7 @@ class RadialRun:
     burn_in: int
     thin: int
     _shell: Shell = field(kw_only=True)
+    _complaints: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __repr__(self) -> str:
         return f"RadialRun(dim={self._shell.dim}, radii of shape {self.radii.shape})"
@@ -63,34 +67,10 @@ class RadialRun:
 
         The best coupling of two symmetric laws moves points along their radii, so this is POT's W2
         between the radii. Its noise is subtracted, as measured by leaving out groups of chains.
+        On a long tail, the radii that few chains reach count only in the interval's upper end.
         """
-        import ot
-
-        n_chains, n_draws = self.radii.shape
-        if n_chains < _LEAST_GROUPS:
-            raise ValueError(f"w2 needs at least {_LEAST_GROUPS} chains, not {n_chains}")
-        shell = self._shell
-        order = np.argsort(self.radii, axis=None)
-        ordered = self.radii.ravel()[order] - shell.mean
-        wanted = shell.quantile(_mid_levels(ordered.size)) - shell.mean
-        plain = float(ot.wasserstein_1d(ordered, wanted, p=2, require_sort=False))
-
-        n_groups = min(_GROUPS, n_chains)
-        groups = (order // n_draws % n_groups).astype(np.int8)
-        levels = _mid_levels(_LEVELS)
-
-        def gaps(values: Array) -> Array:
-            ours = np.interp(levels, _mid_levels(len(values)), values)
-            return (ours + shell.mean - shell.quantile(levels)) / math.sqrt(_LEVELS)
-
-        # The jackknife's pseudo-values act as independent estimates of the gaps.
-        without = np.array([gaps(ordered[groups != group]) for group in range(n_groups)])
-        pseudo_values = gaps(ordered) - (n_groups - 1) * (without - without.mean(axis=0))
-        return without_noise(plain, pseudo_values, bound="exact")
-
-
-def _mid_levels(count: int) -> Array:
-    return (np.arange(count) + 0.5) / count
+        warn_of(self._complaints)
+        return w2_of_radii(self.radii, self._shell)
 
 
 def _stationary_chains(
@@ -110,6 +90,27 @@ def _relaxation_steps(shell: Shell, method: Method) -> float:
     """Of the radius. Under light friction it is the energy that is slow."""
     gamma = method.friction
     return (gamma * shell.variance + 1 / gamma if gamma else shell.variance) / method.step_size
+
+
+def _check_relaxation(shell: Shell) -> None:
+    low, high = shell.quantile(np.array([0.25, 0.75]))
+    if shell.variance > _MOST_VARIANCE * (high - low) ** 2:
+        raise ValueError(
+            "the target's tails are so heavy that its variance is infinite or set by rare radii, "
+            "so no default length lets the chains relax: give both n_steps and burn_in"
+        )
+
+
+def _rejections(chains: Chains, n_steps: int) -> tuple[str, ...]:
+    proposals = chains.accepted.size * n_steps
+    if proposals < _LEAST_PROPOSALS:
+        return ()
+    rate = chains.accepted.sum() / proposals
+    complaint = (
+        f"MALA accepted {rate:.2%} of its proposals, so the chains hardly move, and the radii "
+        "are still their start, which was drawn from the target: lower step_size"
+    )
+    return (complaint,) if rate < _LEAST_ACCEPTANCE else ()
 
 
 def _simulate(
@@ -175,6 +176,8 @@ def radial_run(
     if not chosen.scheme.built_in:
         _check_symmetry(symmetry, chosen)
     n_chains = _CHAINS if n_chains is None else _checks.integer("n_chains", n_chains)
+    if n_steps is None or burn_in is None:
+        _check_relaxation(symmetry.shell)
     relaxation = _relaxation_steps(symmetry.shell, chosen)
     if n_steps is None:
         thin = math.ceil(_GAP * relaxation)
@@ -190,6 +193,8 @@ def radial_run(
 
     recorder = Recorder(np.empty((n_chains, n_steps // thin, 1)), burn_in + thin, thin)
     chains = _simulate(symmetry, chosen, recorder, burn_in + n_steps, seed)
+    complaints = _rejections(chains, burn_in + n_steps)
+    warn_of(complaints)
     return RadialRun(
         recorder.draws[:, :, 0],
         chains.grad_calls,
@@ -199,4 +204,5 @@ def radial_run(
         burn_in,
         thin,
         _shell=symmetry.shell,
+        _complaints=complaints,
     )

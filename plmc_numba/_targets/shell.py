@@ -20,6 +20,10 @@ _WIDEST_LOG_RADIUS = 120.0
 _CELLS = 2**14
 _MOST_ZOOMS = 12
 _QUANTILES = 500
+# The ratio in `has_long_tail` is about 0.6 for a Gaussian, and 1 for an exponential tail.
+_LONG_TAIL = 0.7
+# The variance is infinite at an index of 2, which rounding must not lift above it.
+_LEAST_TAIL_INDEX = 2 + 1e-6
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
@@ -85,6 +89,23 @@ class Shell:
 
     def quantile(self, levels: Array) -> Array:
         return np.interp(levels, self._levels, self._radii)
+
+    @property
+    def has_long_tail(self) -> bool:
+        """Whether it is longer than a Gaussian's, by the spacing of far quantiles."""
+        near, _, far = np.diff(self.quantile(1 - np.array([1e-2, 1e-4, 1e-6, 1e-8])))
+        return bool(far > _LONG_TAIL * near)
+
+    def square_beyond(self, radius: float) -> float:
+        """E (|x| − radius)₊², which may be infinite. Past the table, the tail is a power law."""
+        last = np.flatnonzero(self._masses)[-1]
+        end = self._radii[last]
+        index = end * self._slope(np.array([end]))[0] - self.dim
+        if index < _LEAST_TAIL_INDEX:
+            return math.inf
+        density = self._masses[last] / math.log(self._radii[1] / self._radii[0])
+        rest = density * end**2 / (index - 2) if math.isfinite(index) else 0.0
+        return float(self._masses @ np.maximum(self._radii - radius, 0) ** 2 + rest)
 
     def curvatures(self) -> Array:
         """At evenly spaced quantiles, the larger of F″, along the radius, and F′/r, across it."""

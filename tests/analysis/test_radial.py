@@ -8,6 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 import plmc_numba as plmc
+from plmc_numba._analysis.radial_distance import w2_of_radii
 
 DIM = 40
 
@@ -171,3 +172,52 @@ def test_bad_runs_are_named(huge):
         plmc.radial_run(huge, "olmc", 2.5)
     with pytest.raises(ValueError, match="at least 4 chains"):
         plmc.radial_run(huge, "olmc", 0.1, 10, 2).w2()
+
+
+def student(degrees, dim):
+    return plmc.Radial(lambda r: (degrees + dim) * r / (degrees + r * r), dim)
+
+
+def test_a_heavy_tail_that_the_chains_miss_is_no_bias():
+    """MALA from the target itself has none."""
+    target = student(5, 10)
+    with pytest.warns(plmc.AccuracyWarning, match="too few chains went beyond"):
+        found = [
+            plmc.radial_run(target, "mala", 0.3, 500, 64, burn_in=0, rng=seed).w2()
+            for seed in range(40)
+        ]
+    # More than 4 of 40 has a chance of 0.3% at a rate of 2.5%.
+    assert sum(w2.low > 0 for w2 in found) <= 4
+
+
+@pytest.mark.filterwarnings("ignore::plmc_numba.AccuracyWarning")
+@pytest.mark.parametrize("degrees", [3, 30])
+def test_a_real_bias_on_a_long_tail_is_found(degrees):
+    """Independent draws of the radius, stretched by a tenth, against the closed form."""
+    shell, rng = student(degrees, 4)._shell, np.random.default_rng(0)
+    exact = 0.1 * math.sqrt(4 * degrees / (degrees - 2))
+    samples = (1.1 * np.sqrt(4 * rng.f(4, degrees, (32, 2000))) for _ in range(20))
+    found = [w2_of_radii(radii, shell) for radii in samples]
+    assert shell.has_long_tail
+    assert shell.square_beyond(0.0) == pytest.approx(100 * exact**2, rel=1e-4)
+    assert sum(w2.resolved and w2.low <= exact <= w2.high for w2 in found) >= 16
+
+
+@pytest.mark.parametrize(("degrees", "has_defaults"), [(1, False), (1.5, False), (2, True)])
+def test_an_infinite_variance_has_radii_but_no_w2(degrees, has_defaults):
+    target = student(degrees, 3)
+    if not has_defaults:
+        with pytest.raises(ValueError, match=r"tails are so heavy.*n_steps and burn_in"):
+            plmc.radial_run(target, "baoab", 0.2, 100)
+    run = plmc.radial_run(target, "baoab", 0.2, 100, 8, burn_in=None if has_defaults else 0, rng=0)
+    with pytest.raises(ValueError, match="variance is infinite"):
+        run.w2()
+
+
+@pytest.mark.filterwarnings("error")
+def test_mala_that_hardly_moves_is_named(huge):
+    with pytest.warns(plmc.AccuracyWarning, match="accepted 0.00%"):
+        run = plmc.radial_run(huge, "mala", 0.1, 20, 32, burn_in=0, rng=0)
+    with pytest.warns(plmc.AccuracyWarning, match="accepted 0.00%"):
+        run.w2()
+    plmc.radial_run(huge, "mala", 0.003, 20, 32, burn_in=0, rng=0).w2()
