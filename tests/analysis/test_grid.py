@@ -215,3 +215,29 @@ def test_a_large_step_has_no_spurious_growth():
     assert plmc.exact_law(target, "urlmc", 1.0, 25).w2 == pytest.approx(limit, rel=0.01)
     lengths = [plmc.cheapest_run(target, "urlmc", e).n_steps for e in (0.14, 0.014, 0.0014)]
     assert lengths == sorted(lengths)
+
+
+def with_a_far_mode(place, sd, log_share=0.0):
+    """N(0, 1), and N(place, sd²) with this logarithm of the ratio of their masses."""
+
+    def grad(x):
+        share = special.expit(x**2 / 2 - ((x - place) / sd) ** 2 / 2 - math.log(sd) + log_share)
+        return (1 - share) * x + share * (x - place) / sd**2
+
+    return own(grad)
+
+
+@pytest.mark.parametrize("log_share", [0.0, -20.0])
+@pytest.mark.parametrize("sd", [1e-3, 0.05, 1.0, 2.0])
+@pytest.mark.parametrize("place", [40, -100, 500, 7777, -4e5])
+def test_a_far_mode_is_found(place, sd, log_share):
+    with pytest.raises(ValueError, match="between two modes") as refusal:
+        plmc.exact_law(with_a_far_mode(place, sd, log_share), "olmc", 0.001, n_steps=100)
+    named = float(str(refusal.value).split("near ")[1].split(". ")[0])
+    assert named == pytest.approx(place, rel=1e-3)
+
+
+@pytest.mark.parametrize(("place", "sd"), [(100, 0.05), (500, 1.0), (-4e5, 1.0)])
+def test_a_far_mode_without_mass_changes_nothing(place, sd):
+    law = plmc.exact_law(with_a_far_mode(place, sd, -100.0), "olmc", 0.1)
+    assert law.w2 == pytest.approx(1 / math.sqrt(1 - 0.1 / 2) - 1, rel=1e-4)

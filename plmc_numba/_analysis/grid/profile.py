@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from plmc_numba._analysis.grid.far_modes import far_mode
 from plmc_numba._errors import Unresolved
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Density
@@ -41,6 +42,8 @@ class Profile:
             self._scan = np.concatenate([-left * _SCAN[:0:-1], right * _SCAN])
             rise = np.concatenate([self._rise(-left * _SCAN)[:0:-1], self._rise(right * _SCAN)])
             self._scan_heights = rise - rise[np.isfinite(rise)].min()
+            self._check_far_side(-1.0, left)
+            self._check_far_side(1.0, right)
             self._x = self._table(min(left, right))
             f = self._rise(self._x)
             self._slopes = self.slope(self._x)
@@ -107,6 +110,19 @@ class Profile:
         if cells > _MOST_CELLS or low == self._scan[0] or high == self._scan[-1]:
             raise Unresolved("the target's tails are too heavy")
         return np.linspace(low, high, 2 ** math.ceil(math.log2(cells)) + 1)
+
+    def _check_far_side(self, side: float, width: float) -> None:
+        far = far_mode(lambda distances: side * self.slope(side * distances), width, _MAX_BARRIER)
+        if far is None:
+            return
+        # The table can hold a mode beside which the first has no mass.
+        low, high = self.box(_DEPTH)
+        if far.height < -_DEPTH and low < side * far.distance < high:
+            return
+        raise Unresolved(
+            f"f rises by {far.barrier - max(far.height, 0):.0f} between two modes, too high to be "
+            f"crossed; the far one is near {self.mode + side * far.distance:.4g}"
+        )
 
     def _check_barriers(self) -> None:
         from_left = np.minimum.accumulate(self._heights)
