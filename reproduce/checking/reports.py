@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from reproduce.checking import uncertainty
+from reproduce.checking import searches, uncertainty
 from reproduce.checking.compare import Change, Comparison
 from reproduce.records import Report, Row, plain
 
@@ -15,9 +15,14 @@ class Outcome(NamedTuple):
     """On what could not be compared."""
 
 
+def _leeway(stored: Report, fresh: Report) -> searches.Leeway:
+    """Some reports keep measurements among their settings."""
+    return searches.leeway(*(plain([each.settings, each.rows]) for each in (stored, fresh)))
+
+
 def other_settings(stored: Report, fresh: Report) -> list[Change]:
     """Where the stored report answers another question, so that its numbers cannot be compared."""
-    comparison = Comparison(lenient=stored.provenance is None)
+    comparison = Comparison(lenient=stored.provenance is None, leeway=_leeway(stored, fresh))
     comparison.add("settings", plain(stored.settings), plain(fresh.settings))
     return comparison.differences
 
@@ -73,7 +78,9 @@ def _old_list(comparison: Comparison, part: str, key: str, old: Any, new: Any) -
 def compare(stored: Report, fresh: Report) -> Outcome:
     is_old = stored.provenance is None
     rows = plain(fresh.rows)
-    comparison = Comparison(uncertainty.by_value(rows), lenient=is_old)
+    comparison = Comparison(
+        uncertainty.by_value(rows), is_old, _leeway(stored, fresh), derived=True
+    )
     remarks = []
     for part, key in (("claims", "claim"), ("tables", "title")):
         sides = [plain(getattr(report, part)) for report in (stored, fresh)]
@@ -82,7 +89,9 @@ def compare(stored: Report, fresh: Report) -> Outcome:
         else:
             comparison.add(part, *sides)
     comparison.add("failures", stored.failures, fresh.failures)
+    comparison.derived = False
     comparison.add("rows", plain(stored.rows), rows)
+    comparison.derived = True
     if is_old:
         remarks += _old_panels(comparison, _untimed_panels(stored), _untimed_panels(fresh))
     else:
@@ -92,5 +101,5 @@ def compare(stored: Report, fresh: Report) -> Outcome:
     if comparison.new_fields:
         remarks.append(f"not stored, so not compared: {', '.join(sorted(comparison.new_fields))}")
     if comparison.reworded:
-        remarks.append(f"worded otherwise, so not compared: {', '.join(comparison.reworded)}")
+        remarks.append(f"worded otherwise: {', '.join(comparison.reworded)}")
     return Outcome(comparison, remarks)

@@ -85,11 +85,11 @@ def one_blas_thread() -> Any:
     return threadpool_limits(1)
 
 
-def _rounded(value: Any) -> Any:
+def as_for_a_seed(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _rounded(item) for key, item in value.items()}
+        return {key: as_for_a_seed(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_rounded(item) for item in value]
+        return [as_for_a_seed(item) for item in value]
     return float(f"{value:.{_SEED_DIGITS}g}") if isinstance(value, float) else value
 
 
@@ -116,7 +116,7 @@ class Case(NamedTuple):
     def seed(self) -> int:
         """A user's code is left out, so that editing a comment changes no number."""
         settings = without_code(self.settings)
-        seeding = settings if self.every_digit else _rounded(settings)
+        seeding = settings if self.every_digit else as_for_a_seed(settings)
         return int(digest([self.name, seeding, self.run_seed])[:32], 16)
 
     @property

@@ -4,13 +4,15 @@ import math
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from reproduce.checking import reports
 from reproduce.checking.compare import Comparison
 from reproduce.experiments import everything
+from reproduce.measurements import KernelCheck, Run
 from reproduce.panels import Panel, Series
-from reproduce.records import Claim, Report, Table
+from reproduce.records import Claim, Detail, Report, Table
 from reproduce.render import files
 from reproduce.sweep import provenance
 from reproduce.sweep.runner import Sweep
@@ -93,6 +95,7 @@ def test_it_recomputes_with_the_stored_seed_and_writes_nothing(cli, stored):
         ('"A toy"', '"A game"', 0, "worded otherwise"),
         ('"source": "', '"source": "0', 0, "computed by other source"),
         ('"numpy": "', '"numpy": "0.', 0, "other libraries: numpy 0."),
+        ('"BLAS": "', '"BLAS": "mkl ', 0, "other libraries: BLAS mkl"),
         ('"seed": 7', '"seed": 8', 1, "rows[0].w2.value"),
         ('"seed": 7', '"seed": "7"', 2, "damaged"),
         ('"dim": 10', '"dim": 3', 2, "other settings.dim: stored 3"),
@@ -223,3 +226,125 @@ def test_a_real_experiment_differs_only_where_it_was_edited(cli, tmp_path, monke
     path.write_text(json.dumps(data))
     status, out, _ = cli("check", "lemmas", "--stored", "data")
     assert status == 1 and "DIFFERS in 1 place;" in out and "panels[0]" in out
+
+
+def records(data, path=()):
+    if isinstance(data, dict):
+        yield path, data
+    if isinstance(data, dict | list):
+        for key, item in data.items() if isinstance(data, dict) else enumerate(data):
+            yield from records(item, (*path, key))
+
+
+def resized(record, factor):
+    """For each uncertainty of a record, its name and the record with it scaled."""
+    for name, value in record.items():
+        is_margin = name.startswith("± ") or re.search("(^|_)margin|^(solved_)?error|^noise", name)
+        if is_margin and isinstance(value, float) and value > 1e-14:
+            yield name, record | {name: factor * value}
+    low, high = (np.array(record.get(end), float) for end in ("low", "high"))
+    if (high - low > 1e-14).any():
+        ends = (low + high) / 2 + np.multiply.outer([-factor, factor], (high - low) / 2)
+        yield "interval", record | dict(zip(("low", "high"), ends.tolist(), strict=True))
+
+
+@pytest.mark.parametrize("factor", [0, 1e-3, 1e3])
+def test_an_uncertainty_of_another_size_is_caught_on_either_side(factor):
+    """In each field, the first of each order of magnitude is tried."""
+    tried = set()
+    for name in everything.ALL:
+        for path, record in records(json.loads((FIGURES / f"{name}.json").read_text())):
+            is_distance = "floor" in record and "value" in record
+            size = f"{record['high'] - record['low']:.0e}"[-3:] if is_distance else ""
+            kind = (name, size, *(key for key in path if isinstance(key, str)))
+            if kind in tried or path[:1] == ("provenance",):
+                continue
+            tried.add(kind)
+            for field, other in resized(record, factor):
+                for sides in ((record, other), (other, record)):
+                    comparison = Comparison()
+                    comparison.add("", *sides)
+                    assert comparison.differences, (name, path, field)
+    assert len(tried) > 300
+
+
+METHOD = Detail("Fitted over the 4 finest steps, with 95% intervals.")
+CAPPED = "Upper bounds, since stability caps the step: oplmc in W2, orlmc in KL."
+SOLVED = "2,053 laws were solved for, and 1 more could not be resolved."
+DIVERGED = "Some chains diverged."
+REWORDED = "With 95% intervals, from a fit to the finest 4 steps."
+
+
+@pytest.mark.parametrize(
+    ("notes", "n_differences"),
+    [
+        ([DIVERGED, SOLVED, CAPPED, REWORDED], 0),
+        ([CAPPED, SOLVED, DIVERGED], 0),
+        ([REWORDED, CAPPED, SOLVED.replace("1 more", "0 more"), DIVERGED], 1),
+        ([REWORDED.replace("4", "3"), CAPPED, SOLVED, DIVERGED], 1),
+        ([REWORDED, CAPPED, SOLVED], 1),
+        ([REWORDED, CAPPED, SOLVED, ""], 1),
+        ([METHOD, CAPPED, SOLVED, DIVERGED, "The mixture is not log-concave."], 1),
+        ([METHOD, CAPPED.replace(", orlmc in KL", ""), SOLVED, DIVERGED], 1),
+        ([METHOD, CAPPED.replace("KL", "TV"), SOLVED, DIVERGED], 1),
+        ([], 3),
+        (None, 1),
+    ],
+)
+def test_each_note_is_checked_alone(notes, n_differences):
+    fresh = [METHOD, CAPPED, SOLVED, DIVERGED]
+    comparison = Comparison()
+    comparison.add("table", {"notes": notes}, {"notes": fresh})
+    assert len(comparison.differences) == n_differences
+
+
+def searched(step=1.0, n_steps=1000, measured=0.02, ratio=None, friction=2.0):
+    """A report of a cheapest run, with what the real ones make of it."""
+    run = Run(0.1, step, None, n_steps, 2.0 * n_steps, "bias", friction)
+    check = KernelCheck(
+        "uplmc", 0.1, 256, 2.0 * n_steps, measured, 0.02, 1e-3, 0.02, 9 * measured, True
+    )
+    ratio = ratio or n_steps / 700
+    shown = {"η": step, "calls": run.grad_calls, "ratio": ratio, "W2 measured": measured}
+    return Report(
+        "table",
+        "",
+        {"points": [run]},
+        [{"points": [run], "checks": [check]}],
+        [Table("Calls", [shown])],
+        claims=[Claim("It is cheaper", f"{ratio:.3f} times its calls", "loses")],
+        provenance=provenance.today(0, False),
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "agrees"),
+    [
+        ({"step": 1.001}, True),
+        ({"step": 1.01, "n_steps": 998, "measured": 0.023, "friction": 2.05}, True),
+        ({"step": 1 + 1e-8, "n_steps": 1001}, True),
+        ({"step": 1.05}, False),
+        ({"step": 1.01, "n_steps": 980}, False),
+        ({"step": 1.01, "measured": 0.03}, False),
+        ({"step": 1.01, "friction": 2.5}, False),
+        ({"step": 1.01, "n_steps": 998, "ratio": 1.45}, False),
+        ({"step": 1.001, "ratio": 1.43}, False),
+        ({"n_steps": 998}, False),
+        ({"measured": 0.023}, False),
+        ({"friction": 2.05}, False),
+    ],
+    ids=str,
+)
+def test_a_search_may_end_nearby_and_only_then_what_follows_may_move(changes, agrees):
+    old, new = searched(**changes), searched()
+    comparison = reports.compare(old, new).comparison
+    assert (not comparison.differences) == agrees
+    if agrees:
+        assert comparison.moved and not reports.other_settings(old, new)
+
+
+@pytest.mark.parametrize(("factor", "agrees"), [(1.0002, True), (1.01, False)])
+def test_the_largest_step_in_worst_has_its_own_tolerance(factor, agrees):
+    old, new = (files.read(FIGURES / "worst.json") for _ in range(2))
+    next(row for row in old.rows if "bulk" in row)["steps_to_relax"] *= factor
+    assert (not reports.compare(old, new).comparison.differences) == agrees
