@@ -9,12 +9,12 @@ the error falls exponentially with the spacing.
 
 import math
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from plmc_numba._engine.blas import thread_pool
 from plmc_numba._engine.deposit import REACH, deposit
 from plmc_numba._engine.threads import available_threads
 from plmc_numba._errors import Unresolved
@@ -164,7 +164,7 @@ class Operator:
         modes = grid.n_modes
         per_task = max(1, min(_FLOATS_AT_ONCE // (modes * step.size) * 4, len(x) // 8, 64))
         starts = range(0, len(x), per_task)
-        with ThreadPoolExecutor(available_threads()) as pool:
+        with thread_pool(available_threads()) as pool:
             parts = list(
                 pool.map(lambda i: _columns(step, slope, grid, x[i : i + per_task]), starts)
             )
