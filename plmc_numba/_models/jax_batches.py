@@ -11,8 +11,17 @@ from plmc_numba._simd.linking import Array
 ROWS = 32
 
 
+def in_precision(dtype: Any) -> Any:
+    """A context in which JAX's widest float is this one, for the calling thread alone."""
+    import jax
+    import jax.experimental
+
+    home: Any = jax if hasattr(jax, "enable_x64") else jax.experimental
+    return home.enable_x64(bool(dtype == np.float64))
+
+
 class InBatches:
-    """It is jitted once for a fixed number of rows, and takes any number."""
+    """It is jitted once for a fixed number of rows and one precision, and takes any number."""
 
     def __init__(self, function: Callable[[Any], Any], rows: int, dtype: Any) -> None:
         import jax
@@ -22,6 +31,11 @@ class InBatches:
         self._dtype = dtype
 
     def __call__(self, points: Array) -> Array:
+        # Under another setting, JAX would trace the function again.
+        with in_precision(self._dtype):
+            return self._on_rows(points)
+
+    def _on_rows(self, points: Array) -> Array:
         if len(points) == self._rows:
             return np.array(self._jitted(points.astype(self._dtype)))
         # Repeating real rows keeps the padding where the function is defined.

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from plmc_numba._models.jax_batches import ROWS, InBatches
+from plmc_numba._models.jax_batches import ROWS, InBatches, in_precision
+from plmc_numba._models.jax_roles import deterministics
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.custom import Target
 from plmc_numba._targets.density import Density, Model
@@ -70,8 +71,10 @@ class _JaxTarget(Target):
         import jax.numpy as jnp
         from jax.flatten_util import ravel_pytree
 
-        self._arguments = log_density, start, variables, dims, coords
         flat, unravel = ravel_pytree(start := _checked_start(start))
+        # A JAX array is unpickled in the precision of that moment, and a NumPy array in its own.
+        plain_start = jax.tree_util.tree_map(np.asarray, start)
+        self._arguments = flat.dtype, log_density, plain_start, variables, dims, coords
         self._first_point = np.array(flat, dtype=float)
         parameters = {}
         first = 0
@@ -120,9 +123,11 @@ class _JaxTarget(Target):
         # Whatever the function reads from outside is frozen now, as in the potential.
         gradient(self._first_point[None])
         self._derive(self._first_point[None], 1)
+        recorded = deterministics(own, parameters.values(), self._derived, self._first_point)
+        self._variables = self._variables._replace(deterministics=recorded)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _JaxTarget, self._arguments
+        return _unpickled, self._arguments
 
     def __repr__(self) -> str:
         return f"from_jax(dim={self.dim})"
@@ -141,6 +146,11 @@ class _JaxTarget(Target):
         return self._derived(points).astype(float)
 
 
+def _unpickled(dtype: Any, *arguments: Any) -> Target:
+    with in_precision(dtype):
+        return _JaxTarget(*arguments)
+
+
 def from_jax(
     log_density: Callable[[Any], Any],
     start: Any,
@@ -155,13 +165,13 @@ def from_jax(
     ----------
     log_density
         Of one point like `start`, with every parameter free on the whole real line. It runs in
-        the precision that JAX is set to, and is traced once, now.
+        the precision that JAX is set to now, and is traced once, now.
     start
         An array or any pytree of floats. Its leaves, flattened, are the coordinates.
     variables
         From such a point to a dict of the constrained variables and deterministics, as NumPyro's
         `postprocess_fn` is. A result's `summary()`, `error` and `to_arviz()` are about these. By
-        default they are the leaves of `start`.
+        default they are the leaves of `start`. One with the name of a leaf is a parameter.
     dims, coords
         The names of each variable's axes, and the labels along them, as in ArviZ.
     """

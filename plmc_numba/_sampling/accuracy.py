@@ -6,6 +6,9 @@ import numpy as np
 
 from plmc_numba._simd.linking import Array
 
+# A derived quantity is a constant if it varies by less than this share of its size.
+ROUNDING = 1e-13
+
 
 class Bias(NamedTuple):
     """The sampler's value minus the target's, by estimate, and in the quantity's own units."""
@@ -52,6 +55,13 @@ class Moments(NamedTuple):
         return self._replace(n_states=total, mean=self.mean + shift, sd=sd)
 
 
+class Coverage(NamedTuple):
+    errors: Array
+    """Each quantity's own, as the stated error is reckoned; NaN if it is constant or not finite."""
+    covered: Array
+    """Whether the stated error covers it."""
+
+
 class Accuracy(NamedTuple):
     bias: Bias
     error: float
@@ -60,6 +70,16 @@ class Accuracy(NamedTuple):
     effort: Effort | None = None
     """None in a file of format 1."""
     moments: Moments | None = None
+    coverage: Coverage | None = None
+    """None in a file of a format before 4."""
+
+
+def earlier_coverage(error: float, quantities: Array, dim: int) -> Coverage:
+    """Before format 4, one error stood for every quantity that varied and was finite."""
+    with np.errstate(all="ignore"):
+        covered = quantities.std(axis=(0, 1)) > ROUNDING * np.abs(quantities.mean(axis=(0, 1)))
+    covered[:dim] = True
+    return Coverage(np.where(covered, error, np.nan), covered)
 
 
 def describe(accuracy: Accuracy) -> list[str]:

@@ -99,10 +99,13 @@ def on_ranks(found: Diagnostics, draws: Array, threads: int = 1) -> Diagnostics:
     return found._replace(r_hat=_by_coordinates(of_some, draws, threads))
 
 
-def screened_on_ranks(found: Diagnostics, draws: Array, threads: int) -> Diagnostics:
+def screened_on_ranks(
+    found: Diagnostics, draws: Array, threads: int, wanted: Array | bool = True
+) -> Diagnostics:
     """As `on_ranks` wherever that could bring R-hat near its limit, since sorting is slow."""
     low, high = _LIGHT_TAILED
     suspect = ~((found.r_hat < _CLEARLY_MIXED) & (low < found.kurtosis) & (found.kurtosis < high))
+    suspect &= wanted
     r_hat = found.r_hat.copy()
     if suspect.any():
         some = Diagnostics(*(column[suspect] for column in found))

@@ -15,7 +15,7 @@ from plmc_numba import _checks
 from plmc_numba._errors import Interrupted, warn_of
 from plmc_numba._findings import Findings, Unevaluable, guarded
 from plmc_numba._sampling import export, resuming, storage
-from plmc_numba._sampling.accuracy import Accuracy, Bias, describe
+from plmc_numba._sampling.accuracy import Accuracy, Bias, Coverage, describe, earlier_coverage
 from plmc_numba._sampling.audit import audit
 from plmc_numba._sampling.diagnostics import Diagnostics, from_moments, on_ranks
 from plmc_numba._sampling.record import Record
@@ -27,6 +27,9 @@ from plmc_numba._targets.angles import wrapped
 from plmc_numba._targets.base import density_of
 from plmc_numba._targets.density import Density, Probe
 from plmc_numba._targets.variables import Variable, Variables
+
+# Printing a result names this many of the rows that its error leaves out.
+_ROWS_NAMED = 3
 
 
 class Result:
@@ -65,7 +68,8 @@ class Result:
         self.bias = Bias(*(part[:dim] for part in accuracy.bias)) if accuracy else None
         """The estimated discretisation bias; None if `step_size` was given."""
         self.error = accuracy.error if accuracy else None
-        """A 95% bound, by estimate, on the error of every mean and sd, in posterior sds."""
+        """A 95% bound, by estimate, on the error of every mean and sd, in posterior sds, but for
+        the rows in `uncovered`."""
         self.tuning_grad_calls = accuracy.tuning_grad_calls if accuracy else 0
         """All calls beside `grad_calls`: searches, warm-up, the bias, and steps given up."""
         self.search_grad_calls = effort.search_calls if effort else 0
@@ -101,6 +105,26 @@ class Result:
     def _diagnostics(self) -> Diagnostics:
         return on_ranks(self._from_moments, self._quantities)
 
+    @cached_property
+    def _coverage(self) -> Coverage | None:
+        if not (accuracy := self._record.accuracy):
+            return None
+        dim = len(self.names)
+        return accuracy.coverage or earlier_coverage(accuracy.error, self._quantities, dim)
+
+    @property
+    def uncovered(self) -> tuple[str, ...]:
+        """The rows of `summary()` that `error` does not cover.
+
+        They are a model's quantities that are constant or not finite, and its deterministics whose
+        sd a few draws decide.
+        """
+        variables = self._record.variables
+        if not (variables and (coverage := self._coverage)):
+            return ()
+        rows = zip(variables.labels(), variables.columns(), strict=True)
+        return tuple(label for label, column in rows if not coverage.covered[column])
+
     @property
     def r_hat(self) -> Array:
         """The rank-normalised, folded, split R-hat of Vehtari et al., (dim,)."""
@@ -130,6 +154,8 @@ class Result:
         columns = {**moments, "2.5%": quantiles[:, 0], "97.5%": quantiles[:, 1], **columns}
         if accuracy := self._record.accuracy:
             columns |= {"bias_mean": accuracy.bias.mean, "bias_sd": accuracy.bias.sd}
+        if self._coverage:
+            columns["error"] = self._coverage.errors
         if (variables := self._record.variables) is None:
             return pd.DataFrame(columns, index=list(self.names))
         return pd.DataFrame(columns).iloc[variables.columns()].set_axis(variables.labels())
@@ -145,14 +171,21 @@ class Result:
                 f"acceptance rate {self.acceptance_rate:.2f}, with "
                 f"{self.potential_calls.sum():,} calls of f"
             )
-        if self.error is not None and math.isfinite(self.error):
-            # A model's constants have neither.
-            r_hat = np.nanmax(self._diagnostics.r_hat)
-            ess = np.nanmin(self._diagnostics.ess)
+        if self._coverage and self.error is not None and math.isfinite(self.error):
+            watched = self._coverage.covered.copy()
+            watched[:dim] = True
+            r_hat = np.nanmax(self._diagnostics.r_hat[watched])
+            ess = np.nanmin(self._diagnostics.ess[watched])
             lines.append(
                 f"means and sds within {self.error:.2g} sd (estimated, 95%); "
                 f"R-hat <= {r_hat:.3f}, ESS >= {ess:,.0f}"
             )
+            if rows := self.uncovered:
+                named = ", ".join(rows[:_ROWS_NAMED]) + ", ..." * (len(rows) > _ROWS_NAMED)
+                lines.append(
+                    f"that leaves out {named} ({len(rows):,} in `uncovered`): see the column "
+                    "'error' of summary()"
+                )
         lines += describe(self._record.accuracy) if self._record.accuracy else []
         lines += [f"not checked: {check}" for check in self.unchecked]
         text = "\n  ".join(lines + [f"warning: {warning}" for warning in self.warnings])
@@ -208,8 +241,8 @@ class Result:
         """A new result, `n_steps` longer, bit for bit as if the run had never stopped.
 
         A loaded result needs its `target` again, and its `method` if that was your own scheme.
-        `bias`, `error` and `warnings` carry over as they are. If the gradient is no longer the
-        one that the run had, because its data was edited, ValueError says so.
+        `bias`, `error`, `uncovered` and `warnings` carry over as they are. If the gradient is no
+        longer the one that the run had, because its data was edited, ValueError says so.
         """
         n_steps = _checks.integer("n_steps", n_steps)
         resources = Resources.checked(threads, progress)

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from plmc_numba._engine.block import Chains
-from plmc_numba._sampling.accuracy import Accuracy, Bias, Effort, Moments
+from plmc_numba._sampling.accuracy import Accuracy, Bias, Coverage, Effort, Moments
 from plmc_numba._sampling.record import Record, Settings
 from plmc_numba._schemes import BUILT_IN
 from plmc_numba._simd.linking import Array
@@ -27,7 +27,7 @@ from plmc_numba._targets.variables import Datum, Variable, Variables
 
 _FORMAT = "plmc-numba result"
 # Each version adds optional parts to the one before, so one reader serves all.
-_VERSION = 3
+_VERSION = 4
 
 # The keys of objects in the header.
 _SETTINGS = (
@@ -49,6 +49,7 @@ _MOMENTS_ROWS = ("mean", "sd", "mcse_mean", "mcse_sd", "ess")
 _PROBE_ROWS = ("point", "gradient")
 # Arrays under their own names.
 _CHAINS = ("x", "v", "memory", "streams", "grad_calls")
+_COVERAGE = ("errors", "covered")
 _PRECONDITIONER = ("centre", "factor", "axes", "stretches")
 
 
@@ -109,6 +110,8 @@ def _parts(record: Record) -> tuple[dict[str, Any], dict[str, Any]]:
         if accuracy.moments:
             header["moments"] = _listed(accuracy.moments, _MOMENTS_ENTRIES)
             arrays["moments"] = _listed(accuracy.moments, _MOMENTS_ROWS)
+        if accuracy.coverage:
+            arrays |= _keyed(accuracy.coverage, _COVERAGE)
     if record.warnings:
         header["warnings"] = record.warnings
     if record.unchecked:
@@ -175,10 +178,14 @@ def _accuracy(header: dict[str, Any], arrays: dict[str, Array]) -> Accuracy | No
     if "moments" in header:
         counts = _named(_MOMENTS_ENTRIES, header["moments"])
         moments = Moments(**counts, **_named(_MOMENTS_ROWS, arrays["moments"]))
+    coverage = None
+    if "errors" in arrays:
+        coverage = Coverage(**{name: arrays[name] for name in _COVERAGE})
     return Accuracy(
         bias=Bias(**_named(_BIAS_ROWS, arrays["bias"])),
         effort=Effort(**header["effort"]) if "effort" in header else None,
         moments=moments,
+        coverage=coverage,
         **entries,
     )
 
@@ -203,7 +210,7 @@ def _variables(header: dict[str, Any], arrays: dict[str, Array]) -> Variables | 
     for dim, labels in header.get("labels", {}).items():
         from plmc_numba._sampling.stored_labels import decoded
 
-        coords[dim] = np.fromiter(map(decoded, labels), dtype=object)
+        coords[dim] = np.fromiter(map(decoded, labels, coords[dim].tolist()), dtype=object)
     data = (
         Datum(stored["name"], tuple(stored["dims"]), arrays[f"data{n}"], stored["observed"])
         for n, stored in enumerate(header.get("data", ()))
@@ -252,6 +259,10 @@ def _checked(record: Record) -> Record:
     if record.variables and record.derived is not None:
         shape = (n_chains, n_draws, record.variables.n_derived(dim))
         allowed.append((record.derived, np.float64, [shape]))
+    if record.accuracy and (coverage := record.accuracy.coverage):
+        n_quantities = dim + (record.variables.n_derived(dim) if record.variables else 0)
+        allowed.append((coverage.errors, np.float64, [(n_quantities,)]))
+        allowed.append((coverage.covered, np.bool_, [(n_quantities,)]))
     if record.log_density is not None:
         allowed.append((record.log_density, np.float64, [(n_chains, n_draws)]))
     fits = all(array.dtype == dtype and array.shape in shapes for array, dtype, shapes in allowed)

@@ -41,12 +41,18 @@ class Variables(NamedTuple):
     coords: dict[str, Array]
     """The labels along some of the dims; the others count from 0."""
     data: tuple[Datum, ...] = ()
+    deterministics: tuple[str, ...] = ()
+    """The names of those that are only recorded, and are not parameters. Only the tuner asks."""
 
     def n_derived(self, dim: int) -> int:
         return max([dim, *(variable.columns.stop for variable in self.each)]) - dim
 
     def columns(self) -> list[int]:
         return [column for variable in self.each for column in variable.columns]
+
+    def deterministic_columns(self) -> list[int]:
+        recorded = (variable for variable in self.each if variable.name in self.deterministics)
+        return [column for variable in recorded for column in variable.columns]
 
     def labels(self) -> list[str]:
         """One for each of `columns`, as in theta[Choate]."""

@@ -1,5 +1,7 @@
 """JAX's default precision, on a model that sums thousands of terms."""
 
+import pickle
+
 import numpy as np
 import pytest
 
@@ -62,3 +64,28 @@ def test_cancellation_is_found_through_the_density():
     target = plmc.from_jax(lambda x: -((jnp.sqrt((x + 4e6) ** 2) - 4e6 - 0.1) ** 2) / 2, 0.0)
     with pytest.warns(plmc.AccuracyWarning, match="float32"):
         plmc.sample(target, "baoab", step_size=0.5, friction=1, n_steps=200, n_chains=32, rng=0)
+
+
+def far_from_zero(x):
+    return -jnp.sum((x - 1e6) ** 2) / 2e-4
+
+
+def offset(x):
+    return x - 1e6
+
+
+def test_a_target_keeps_the_precision_that_it_was_made_in():
+    point = [1e6 + 0.01]
+    targets = []
+    for in_float64 in (False, True):
+        jax.config.update("jax_enable_x64", in_float64)
+        targets.append(plmc.from_jax(far_from_zero, np.array(point), variables=offset))
+    single, double = targets
+    # In float32 the point rounds to the mode.
+    assert pickle.loads(pickle.dumps(single)).grad(point) == single.grad(point) == 0
+    jax.config.update("jax_enable_x64", False)
+    for each in (double, pickle.loads(pickle.dumps(double))):
+        assert each.grad(point) == pytest.approx(100)
+    result = plmc.sample(double, rng=0)
+    assert abs(result.summary()["sd"].iloc[0] / 0.01 - 1) < result.error <= 0.03
+    assert jnp.ones(1).dtype == np.float32

@@ -35,6 +35,7 @@ def test_a_tuned_result_survives_a_round_trip(tmp_path):
     result.save(tmp_path / "run.npz")
     loaded = plmc.load(tmp_path / "run.npz")
     pd.testing.assert_frame_equal(loaded.summary(), result.summary())
+    assert loaded.summary()["error"].max() == result.error and loaded.uncovered == ()
     assert repr(loaded) == repr(result) and list(result.summary().index) == list(FRAME.columns)
     np.testing.assert_array_equal(loaded.extend(9, TARGET).draws, result.extend(9).draws)
     with pytest.raises(ValueError, match="needs its target"):
@@ -80,7 +81,7 @@ def test_bad_files(tmp_path):
     path = tmp_path / "run.npz"
     plmc.sample(TARGET, "olmc", 0.01, 5, rng=0).save(path)
     good, arrays = path.read_bytes(), dict(np.load(path, allow_pickle=False))
-    newer = json.dumps({**json.loads(str(arrays["header"])), "version": 4})
+    newer = json.dumps({**json.loads(str(arrays["header"])), "version": 5})
     for change, message in [({"header": newer}, "upgrade"), ({"x": arrays["x"][:1]}, "damaged")]:
         np.savez(path, **arrays | change)
         with pytest.raises(ValueError, match=message):

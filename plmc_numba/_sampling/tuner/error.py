@@ -4,6 +4,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from plmc_numba._sampling.accuracy import Coverage
 from plmc_numba._sampling.diagnostics import Diagnostics, from_moments
 from plmc_numba._sampling.tuner.budget import BiasMeasurement, Forecast
 from plmc_numba._sampling.tuner.tally import Estimates, Quantities
@@ -14,6 +15,10 @@ from plmc_numba._targets.density import Density
 _MAX_R_HAT = 1.01
 _MIN_ESS = 400
 _HEAVY_KURTOSIS = 15
+# The error of an sd can be estimated if it rests on this many independent draws. With fewer, a tail
+# that no draw has reached may decide it. A 0/1 quantity has no such tail, and needs the second.
+_DECIDING_DRAWS = 100
+_DECIDING_EVENTS = 10
 # In sds.
 _POOR_TRANSIENT = 0.01
 # Four cuts are tried, and a false alarm should come once in 2,000 runs, not in 20.
@@ -48,8 +53,19 @@ def transient(draws: Array, threads: int) -> Array:
     return pulls
 
 
+def _heavy_deterministics(estimates: Estimates, density: Density) -> Array:
+    """A few of the companion's draws can decide the bias, as a few of the run's can the sd."""
+    kurtosis = np.maximum(estimates.found.kurtosis, estimates.bias_kurtosis)
+    columns = density.variables.deterministic_columns() if density.variables else []
+    heavy = np.zeros(len(kurtosis), bool)
+    # A kurtosis that has overflowed is NaN.
+    heavy[columns] = ~(kurtosis[columns] <= _HEAVY_KURTOSIS)
+    return heavy
+
+
 class Assessment:
-    """Of `judged`, the quantities in the summary that vary. All that vary must have mixed.
+    """Of `judged`: the quantities in the summary that vary, less any deterministic whose sd a few
+    draws decide. Recording one changes no posterior, so it must not steer the run.
 
     The arrays have a row for the means and one for the sds, in units of a posterior sd. The error
     of the draws is their bias plus the error of the corrected value, and so are their bounds.
@@ -63,9 +79,12 @@ class Assessment:
         self._undefined = ~np.isfinite(found.mean + bias.mean)
         self._undefined[: density.dim] = False
         varies = ~(estimates.constant | self._undefined)
-        varies[: density.dim] = True
+        self._heavy = varies & _heavy_deterministics(estimates, density)
+        self.watched = watched = varies & ~self._heavy
+        """The quantities that must have mixed."""
+        watched[: density.dim] = True
         shown = np.unique(density.variables.columns() if density.variables else [])
-        judged = np.intersect1d(shown, np.flatnonzero(varies)).astype(int)
+        judged = np.intersect1d(shown, np.flatnonzero(watched)).astype(int)
         self.judged = judged = judged if len(judged) else np.arange(density.dim)
         self.found = Diagnostics(*(column[judged] for column in found))
         z = critical_value(len(judged))
@@ -74,10 +93,13 @@ class Assessment:
         self.bias_noise = np.array([bias.mean_error, bias.sd_error])[:, judged] / sd
         self._own_noise = np.array([self.found.mcse_mean, self.found.mcse_sd]) / sd
         self.certain_bias = np.maximum(self.bias - z * self.bias_noise, 0.0)
-        self.transient = np.zeros_like(self.bias) if pulls is None else pulls[:, judged]
-        self.bounds = self.bias + self.transient + z * estimates.noise[:, judged] / sd
+        pulls = np.zeros_like(estimates.noise) if pulls is None else pulls
+        self.transient = pulls[:, judged]
+        bounds = np.abs([bias.mean, bias.sd]) / found.sd + pulls + z * estimates.noise / found.sd
+        self.bounds = bounds[:, judged]
+        self._errors = np.where(watched | self._heavy, bounds.max(axis=0), np.nan)
         self.error = float(self.bounds.max())
-        self.r_hat = float(found.r_hat[varies].max())
+        self.r_hat = float(found.r_hat[watched].max())
         self.mixed = self.r_hat <= _MAX_R_HAT
 
     def meets(self, aim: float) -> bool:
@@ -106,6 +128,18 @@ class Assessment:
         moments = np.hstack([[part.mean(axis=(0, 1)), part.std(axis=(0, 1))] for part in parts])
         gaps = np.abs(moments[:, self.judged] - [self.found.mean, self.found.sd]) / self.found.sd
         return float(np.max(self.bounds + gaps))
+
+    def coverage(self, derived: Array) -> Coverage:
+        """`derived` are the draws of the quantities that follow the coordinates."""
+        found = self.estimates.found
+        errors = self._errors.copy()
+        for j in np.flatnonzero(self._heavy):
+            is_event = np.isin(derived[:, :, j - self._density.dim], (0, 1)).all()
+            least = _DECIDING_EVENTS if is_event else _DECIDING_DRAWS
+            # An sd that rests on m draws has a relative error of 1/(2√m).
+            if not found.mcse_sd[j] < found.sd[j] / (2 * least**0.5):
+                errors[j] = np.inf
+        return Coverage(errors, np.isin(np.arange(len(errors)), self.judged))
 
     def _name(self, quantity: int) -> str:
         if variables := self._density.variables:

@@ -8,7 +8,7 @@ import numpy as np
 
 from plmc_numba._engine.blas import one_blas_thread
 from plmc_numba._findings import Findings
-from plmc_numba._sampling.accuracy import Accuracy, Effort, Moments
+from plmc_numba._sampling.accuracy import Accuracy, Coverage, Effort, Moments
 from plmc_numba._sampling.audit import audit
 from plmc_numba._sampling.diagnostics import Diagnostics, screened_on_ranks
 from plmc_numba._sampling.own_scheme import check_noise
@@ -57,9 +57,10 @@ def assess_in_full(
         cut_short = request.burn_in is not None and parts[0].shape[1] > 1
         pulls = transient(np.concatenate(parts, axis=2), threads) if cut_short else None
         columns = np.split(np.array(estimates.found), [density.dim], axis=1)
+        watched = np.split(state.watched, [density.dim])
         screened = [
-            screened_on_ranks(Diagnostics(*some), part, threads)
-            for some, part in zip(columns, parts, strict=True)
+            screened_on_ranks(Diagnostics(*some), part, threads, wanted)
+            for some, part, wanted in zip(columns, parts, watched, strict=True)
         ]
         found = Diagnostics(*np.hstack(screened))
         return Assessment(estimates._replace(found=found), density, pulls)
@@ -122,6 +123,14 @@ def _moments(attempt: Attempt, state: Assessment, error: float) -> Moments | Non
     )
 
 
+def _coverage(attempt: Attempt, state: Assessment, error: float) -> Coverage:
+    coverage = state.coverage(attempt.kept()[1])
+    if math.isfinite(error):
+        return coverage
+    # Whatever voids the stated error voids each quantity's.
+    return coverage._replace(errors=np.full_like(coverage.errors, error))
+
+
 def result(
     run: Finished,
     request: Request,
@@ -160,5 +169,6 @@ def result(
         warnings=tuple(complaints),
         effort=effort,
         moments=_moments(attempt, run.state, error),
+        coverage=_coverage(attempt, run.state, error),
     )
     return attempt.result(Findings(unchecked=findings.unchecked), accuracy)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from plmc_numba._engine.sums import add_powers
-from plmc_numba._sampling.accuracy import Bias
+from plmc_numba._sampling.accuracy import ROUNDING, Bias
 from plmc_numba._sampling.diagnostics import LEAST_DRAWS, Diagnostics
 from plmc_numba._simd.linking import Array
 
@@ -20,8 +20,6 @@ _FLOATS = 2**22
 _DOUBT = 3.0
 # The share of an extrapolated bias that is counted as its standard error, beside the noise.
 _EXTRAPOLATION = 0.1
-# A derived quantity is a constant if it varies by less than this share of its size.
-_ROUNDING = 1e-13
 # Of each chain, to centre and scale by.
 _FIRST_DRAWS = 8
 
@@ -36,6 +34,8 @@ class Estimates(NamedTuple):
     noise: Array
     """(2, quantity): the standard errors of the mean and the sd, each less its bias."""
     constant: Array
+    bias_kurtosis: Array
+    """The larger of the two sides', over the draws that gave the bias; 0 without a companion."""
 
 
 def variance_of_mean(batches: Array) -> Array:
@@ -79,6 +79,7 @@ class _Gap(NamedTuple):
     variance: Array
     covariance: Array
     """With the run's own estimate, times the number of those draws."""
+    kurtosis: Array
 
 
 class Tally:
@@ -94,11 +95,11 @@ class Tally:
         offsets = np.nan_to_num(first_draws - first_draws[0, 0])
         self._origin = first_draws[0, 0] + offsets.mean(axis=(0, 1))
         spread = np.abs(offsets).max(axis=(0, 1))
-        self._scale = np.where(spread > 0, spread, 1.0)
+        self._scale = np.where(spread >= np.finfo(float).tiny, spread, 1.0)
         n_batches = 2 * max(2, min(_BATCHES, _FLOATS // width) // n_chains // 2)
         self._batches = np.zeros((2, 2, n_chains, n_batches, width))  # side, power, ...
         self._higher = np.zeros((2, 2, width))
-        self._gap = None if weight else _Gap(*np.zeros((3, 2, width)))
+        self._gap = None if weight else _Gap(*np.zeros((3, 2, width)), np.zeros(width))
 
     def add(self, draws: Quantities, companions: Quantities | None) -> None:
         """Once the companion has been left out, it stays out."""
@@ -132,9 +133,9 @@ class Tally:
         effects[1] /= 2 * np.where(sd > 0, sd, 1.0)
         return _Batched(np.array([mean, sd]), effects)
 
-    def _kurtosis(self, ours: _Batched, n_values: int) -> Array:
-        mean, sd = ours.values
-        cube, fourth = self._higher[0] / n_values
+    def _kurtosis(self, side: int, batched: _Batched) -> Array:
+        mean, sd = batched.values
+        cube, fourth = self._higher[side] / (self._batches.shape[2] * self.n_draws)
         return (fourth - 4 * mean * cube + 6 * mean**2 * sd**2 + 3 * mean**4) / sd**4
 
     def _calibration(
@@ -159,7 +160,8 @@ class Tally:
             np.einsum("pcbq,pcbq->pq", gaps, ours.effects) / ours.n_batches**2 * calibration
         )
         size = self._weight * (theirs.values - ours.values)
-        return _Gap(size, variance, covariance * self.n_draws)
+        kurtosis = np.maximum(self._kurtosis(0, ours), self._kurtosis(1, theirs))
+        return _Gap(size, variance, covariance * self.n_draws, kurtosis)
 
     def estimates(self) -> Estimates:
         """For θ a mean or an sd, and b its bias, the error is stated about the corrected θ − b:
@@ -172,7 +174,7 @@ class Tally:
         ours = self._batched(0)
         mean, sd = ours.values
         n_values = self._batches.shape[2] * self.n_draws
-        kurtosis = self._kurtosis(ours, n_values)
+        kurtosis = self._kurtosis(0, ours)
         of_one_draw = np.array([sd**2, (kurtosis - 1) * sd**2 / 4])
 
         raw_variance = variance_of_mean(ours.effects)
@@ -202,5 +204,6 @@ class Tally:
             found=Diagnostics(mean, sd, mcse_mean, mcse_sd, ess, r_hat, kurtosis),
             bias=Bias(*scale * gap.size, *bias_error),
             noise=noise,
-            constant=sd <= _ROUNDING * np.abs(mean),
+            constant=sd <= ROUNDING * np.abs(mean),
+            bias_kurtosis=gap.kurtosis,
         )
