@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import NumbaPerformanceWarning
 
+from plmc_numba._models.pymc_float64 import as_written, in_float64, widened
 from plmc_numba._models.pymc_interpreter import initial_point
 from plmc_numba._models.pymc_ops import calls_python
 from plmc_numba._simd.linking import Array
@@ -26,7 +27,8 @@ def without_advice() -> Iterator[None]:
 def check_model(model: Any) -> None:
     import pymc as pm
 
-    if not isinstance(model, pm.Model):
+    # A frozen model of PyMC 6 shares only this base with `Model`.
+    if not isinstance(model, getattr(pm.model.core, "BaseModel", pm.Model)):
         raise TypeError(f"model must be a pymc.Model, not {type(model).__name__}")
     if not model.free_RVs:
         raise ValueError("the model has no free variables, so there is nothing to sample")
@@ -72,7 +74,8 @@ class FlatModel:
         import pytensor.tensor as pt
 
         self._model = model
-        point = initial_point(model)
+        with as_written(model):
+            point = initial_point(model)
         self._values = [model.rvs_to_values[rv] for rv in model.free_RVs]
         starts = [np.asarray(point[value.name], dtype=float) for value in self._values]
         self.start: Array = np.concatenate([start.ravel() for start in starts])
@@ -82,11 +85,17 @@ class FlatModel:
             Variable(value.name, start.shape, (), first)
             for value, start, first in zip(self._values, starts, firsts, strict=False)
         ]
-        # What the density is differentiated by.
-        self._tensors = [
+        self._in_own_precision = [
             pt.tensor(dtype=value.dtype, shape=value.type.shape) if _has_dims(value) else value
             for value in self._values
         ]
+        # What the density is differentiated by.
+        self._tensors = [
+            each if each.dtype == "float64" else each.type.clone(dtype="float64")()
+            for each in self._in_own_precision
+        ]
+        # Taken now, since the model may grow before the potential is first needed.
+        self._log_density = self._simplified_density()
 
     def angles(self) -> tuple[int, ...]:
         from pymc.logprob.transforms import CircularTransform
@@ -101,31 +110,39 @@ class FlatModel:
     def _on_tensors(self, graphs: list[Any]) -> list[Any]:
         from pytensor.graph.replace import graph_replace
 
-        pairs = zip(self._values, self._tensors, strict=True)
+        pairs = zip(self._values, self._in_own_precision, strict=True)
         named = {value: _like(value, tensor) for value, tensor in pairs if value is not tensor}
         graphs = [_plain(graph) for graph in graphs]
-        return list(graph_replace(graphs, named, strict=False)) if named and graphs else graphs
+        if named and graphs:
+            graphs = list(graph_replace(graphs, named, strict=False))
+        pairs = zip(self._in_own_precision, self._tensors, strict=True)
+        wider = {narrow: wide for narrow, wide in pairs if narrow is not wide}
+        return widened(graphs, wider) if wider else graphs
 
     def _on_flat(self, graphs: list[Any]) -> list[Any]:
-        import pytensor.tensor as pt
         from pytensor.graph.replace import graph_replace
 
         pieces = {}
         for value, (_, shape, _, first, _) in zip(self._tensors, self.parameters, strict=True):
             piece = self.flat[first : first + math.prod(shape)] if shape else self.flat[first]
             piece = piece.reshape(shape) if len(shape) > 1 else piece
-            pieces[value] = value.type.filter_variable(pt.cast(piece, value.dtype))
+            pieces[value] = value.type.filter_variable(piece)
         return list(graph_replace(graphs, pieces, strict=False))
 
+    @in_float64()
     def _simplified_density(self) -> Any:
         from pymc.pytensorf import rewrite_pregrad
-        from pytensor.graph import rewrite_graph
+        from pytensor.graph import clone_replace, rewrite_graph
 
-        (density,) = self._on_tensors([self._model.logp(jacobian=True)])
+        with as_written(self._model):
+            # The rewrites work in place, and a frozen model gives everyone the same graph.
+            density = clone_replace(self._model.logp(jacobian=True))
+        (density,) = self._on_tensors([density])
         if any(map(_has_dims, self._model.named_vars.values())):
             density = rewrite_graph(density, include=("lower_xtensor",))
         return rewrite_pregrad(density)
 
+    @in_float64()
     def _by_name(self, variables: list[Any], graphs: list[Any]) -> dict[str, Any]:
         names = [each.name for each in variables]
         return dict(zip(names, self._on_flat(self._on_tensors(graphs)), strict=True))
@@ -133,7 +150,8 @@ class FlatModel:
     def terms(self) -> dict[str, Any]:
         """The log density of each variable and potential, entry by entry."""
         variables = [*self._model.basic_RVs, *self._model.potentials]
-        return self._by_name(variables, self._model.logp(variables, sum=False))
+        with as_written(self._model):
+            return self._by_name(variables, self._model.logp(variables, sum=False))
 
     def arguments(self) -> dict[str, Any]:
         """For each variable, a graph that needs all its parameters, just as they were written."""
@@ -145,7 +163,8 @@ class FlatModel:
             tensors = [_plain(each) for each in rv.owner.inputs]
             dense = [each for each in tensors if isinstance(each.type, pt.TensorType)]
             sums.append(sum((each.sum() for each in dense), pt.zeros(())))
-        return self._by_name(variables, self._model.replace_rvs_by_values(sums))
+        with as_written(self._model):
+            return self._by_name(variables, self._model.replace_rvs_by_values(sums))
 
     def derived(self) -> dict[str, Any]:
         """The model's own variables that are not parameters."""
@@ -153,30 +172,32 @@ class FlatModel:
         parameters = {each.name for each in self.parameters}
         own = [*model.free_RVs, *model.deterministics]
         others = [each for each in own if each.name not in parameters]
-        return self._by_name(others, model.replace_rvs_by_values(others)) if others else {}
+        with as_written(model):
+            return self._by_name(others, model.replace_rvs_by_values(others)) if others else {}
 
     def fits_the_model(self) -> bool:
         """Whether the parameters have the shapes that the model's data now gives them."""
-        point = initial_point(self._model)
+        with as_written(self._model):
+            point = initial_point(self._model)
         return all(np.shape(point[each.name]) == each.shape for each in self.parameters)
 
     def potential(self) -> Any:
-        return self._on_flat([-self._simplified_density()])[0].astype("float64")
+        return self._on_flat([-self._log_density])[0].astype("float64")
 
+    @in_float64()
     def gradient(self) -> Any:
         import pytensor
         import pytensor.tensor as pt
         from pytensor.gradient import NullTypeGradError
 
         try:
-            parts = pytensor.grad(
-                -self._simplified_density(), self._tensors, disconnected_inputs="ignore"
-            )
+            parts = pytensor.grad(-self._log_density, self._tensors, disconnected_inputs="ignore")
         except (NotImplementedError, NullTypeGradError) as error:
             raise ValueError(f"PyMC cannot differentiate the model's density: {error}") from error
         joined = pt.concatenate([part.ravel() for part in parts])
         return self._on_flat([joined])[0].astype("float64")
 
+    @in_float64()
     def variables(self) -> tuple[Variables, Any]:
         """The model's own, and the graph of those that are not parameters, or None."""
         import pytensor
@@ -216,6 +237,7 @@ def operations(graph: Any) -> list[Any]:
     return [each.owner.op for each in ancestors([graph]) if each.owner]
 
 
+@in_float64()
 def compiled(points: Any, graph: Any) -> Compiled:
     from pymc.pytensorf import compile
 

@@ -10,6 +10,19 @@ from plmc_numba._findings import Unevaluable, users_code
 from plmc_numba._simd.linking import Array
 
 
+def _without_scalar_reductions() -> Any:
+    """PyTensor lets a scalar be summed along an axis, as `pm.CAR` does, and NumPy does not."""
+    from pytensor.graph.rewriting.basic import node_rewriter
+    from pytensor.tensor.elemwise import CAReduce
+
+    @node_rewriter([CAReduce])
+    def itself(_: Any, node: Any) -> list[Any] | None:
+        (value,) = node.inputs
+        return [value.astype(node.outputs[0].dtype)] if value.ndim == 0 else None
+
+    return itself
+
+
 class Interpreted:
     """A graph as a function of its inputs, which raises only `Unevaluable`."""
 
@@ -25,7 +38,7 @@ class Interpreted:
         from pytensor.graph.rewriting.basic import in2out
 
         # A parameter outside its range then gives a density of zero, as in the compiled code.
-        without_raising = in2out(local_check_parameter_to_ninf_switch)
+        without_raising = in2out(local_check_parameter_to_ninf_switch, _without_scalar_reductions())
         copy = FunctionGraph(outputs=[self._graph], clone=True, copy_inputs=False)
         # To ask for this rewrite before it is registered breaks a later import of pymc.dims.
         lowering = ["lower_xtensor"] if "pytensor.xtensor" in sys.modules else []
@@ -45,8 +58,10 @@ class Interpreted:
             if _has_an_index(self._graph):
                 self(*values)
         except Unevaluable as failure:
-            if isinstance(failure.__cause__, IndexError):
-                reason = str(failure.__cause__).partition("\n")[0]
+            cause = failure.__cause__
+            # NumPy's error for a wrong axis is an IndexError too.
+            if isinstance(cause, IndexError) and not isinstance(cause, np.exceptions.AxisError):
+                reason = str(cause).partition("\n")[0]
                 raise IndexError(
                     f"an index that {name!a} depends on is out of range: {reason}. "
                     "Indices count from 0, as the codes of pandas.factorize do"

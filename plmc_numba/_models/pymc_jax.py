@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from plmc_numba._engine.run import Oracle
-from plmc_numba._models.jax_batches import ROWS, InBatches
+from plmc_numba._models.jax_batches import ROWS, InBatches, in_precision
+from plmc_numba._models.pymc_float64 import in_float64
 from plmc_numba._models.pymc_graph import data_of
 from plmc_numba._simd.callback import python_closure
 from plmc_numba._simd.linking import Array
@@ -27,14 +28,6 @@ _CANNOT_CONVERT = (NotImplementedError, ImportError, TypeError, ValueError, Inde
 
 class NotForJax(ValueError):
     pass
-
-
-def _in_float64() -> Any:
-    import jax
-    import jax.experimental
-
-    home: Any = jax if hasattr(jax, "enable_x64") else jax.experimental
-    return home.enable_x64(True)
 
 
 def _import_without_the_switch() -> None:
@@ -64,7 +57,7 @@ def _our_conversion() -> Iterator[None]:
     _import_without_the_switch()
     _converting.is_ours = True
     try:
-        with _in_float64(), warnings.catch_warnings():
+        with in_precision(np.float64), in_float64(), warnings.catch_warnings():
             # They concern shapes and indices, which have been checked already.
             warnings.filterwarnings("ignore", "Skipping .* Op")
             yield
@@ -82,8 +75,11 @@ def _converted(flat: Any, graph: Any) -> Any:
     values = {each: each.get_value() for each in data_of([graph])}
     constants = {each: pt.constant(value) for each, value in values.items()}
     frozen = FunctionGraph([flat], [clone_replace(graph, constants)], clone=True)
-    # Converting a `scan` rewrites its body in place, and that body is the user's model's.
-    frozen = frozen.clone(clone_inner_graphs=True)
+    # In older PyTensor, converting a `scan` rewrites its body in place, and that body is the
+    # user's model's. Newer releases never do, and warn of the option.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*clone_inner_graphs", FutureWarning)
+        frozen = frozen.clone(clone_inner_graphs=True)
     JAX.including("local_check_parameter_to_ninf_switch").optimizer.rewrite(frozen)
     function = jax_funcify(frozen)
     return lambda point: function(point)[0]
@@ -105,8 +101,7 @@ class InJax:
         self._dim = len(start)
 
     def on_rows(self, points: Array) -> Array:
-        with _in_float64():
-            return self._batches(points)
+        return self._batches(points)
 
     def _write(self, points: Array, out: Array) -> None:
         out[...] = self.on_rows(points)

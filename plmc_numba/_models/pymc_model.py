@@ -11,6 +11,7 @@ from plmc_numba._models.pymc_backends import JAX, ROWS, Functions, check_backend
 from plmc_numba._models.pymc_checks import HasMass
 from plmc_numba._models.pymc_data import with_data
 from plmc_numba._models.pymc_graph import FlatModel, check_model, compiled, data_of, without_advice
+from plmc_numba._models.pymc_growth import Contents
 from plmc_numba._models.pymc_numba import InNumba
 from plmc_numba._models.pymc_terms import Terms
 from plmc_numba._simd.linking import Array
@@ -41,11 +42,13 @@ class _PyMCTarget(BaseTarget):
     def __init__(self, model: Any, backend: str) -> None:
         self._model = model
         self._backend = backend
+        self._contents = Contents(model)
         self._flat = FlatModel(model)
         self.dim = len(self._flat.start)
         free = [rv.name for rv in model.free_RVs]
         self._parameters = dict(zip(free, self._flat.parameters, strict=True))
         self._observed = {rv.name for rv in model.observed_RVs}
+        self._deterministics = tuple(each.name for each in model.deterministics)
         self._terms = Terms(self._flat)
         self._terms.check_indices()
         self._variables, graph = self._flat.variables()
@@ -98,7 +101,7 @@ class _PyMCTarget(BaseTarget):
         variables = labelled(self._variables.each, model.named_vars_to_dims, model.coords)
         values = {each: each.get_value() for each in self._data}
         self._description = Model(
-            with_data(variables, model),
+            with_data(variables, model)._replace(deterministics=self._deterministics),
             self._derive,
             partial(self._log_density, values),
             self._flat.angles(),
@@ -106,6 +109,7 @@ class _PyMCTarget(BaseTarget):
 
     def _refresh(self) -> None:
         """Compiled code checks neither shapes nor indices, so edited data is checked here."""
+        self._contents.check()
         checksums = self._checksums()
         coords = dict(self._model.coords)
         # PyMC replaces a dim's labels whole, and never edits them.
@@ -176,7 +180,8 @@ def from_pymc(model: Any = None, backend: str = "auto") -> BaseTarget:
 
     The coordinates are the model's unconstrained parameters, in the order of `model.free_RVs`. A
     result's `summary()`, `error` and `to_arviz()` are about its free variables and deterministics.
-    The values in `pm.Data` and the coords are read afresh at each run. It needs the pymc extra.
+    The values in `pm.Data` and the coords are read afresh at each run, but a model that has gained
+    a variable or a potential needs a new target. It needs the pymc extra.
 
     `backend` is "numba", "jax", or "auto". That is Numba, except in a tuned run of a model with a
     `scan`, which takes JAX if it is installed. Both compute in float64.

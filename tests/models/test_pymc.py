@@ -26,6 +26,7 @@ def shares():
         pm.Normal("free", np.arange(4.0).reshape(2, 2))
         pm.Deterministic("one", share.sum(axis=1), dims="day")
         pm.Deterministic("redder", share[0, 0] > 0.5)
+        pm.Deterministic("odds", share[1, 0] ** -2)
         target = plmc.from_pymc()
     return model, target, plmc.sample(target, rng=0)
 
@@ -39,7 +40,9 @@ def test_the_error_covers_constrained_variables_and_deterministics(shares):
         stats.bernoulli(laws[0].sf(0.5)),
     ]
     mean, sd = np.array([(law.mean(), law.std()) for law in laws]).T
-    found = result.summary().drop(["one[2020-01-01]", "one[2020-01-02]"])
+    found = result.summary().drop(list(result.uncovered))
+    # The odds have no variance, which must not cost the other rows their error.
+    assert result.uncovered == ("one[2020-01-01]", "one[2020-01-02]", "odds")
     assert np.abs([(found["mean"] - mean) / sd, found["sd"] / sd - 1]).max() < result.error <= 0.03
     assert list(found.index[[1, 6, 8, 11]]) == [
         "share[2020-01-01, grün]",
@@ -51,13 +54,17 @@ def test_the_error_covers_constrained_variables_and_deterministics(shares):
     assert "nan" not in repr(result)
 
 
+def test_a_transformed_parameter_is_no_deterministic(shares):
+    assert density_of(shares[1]).variables.deterministics == ("one", "redder", "odds")
+
+
 def test_variables_survive_saving_and_continuing(shares, tmp_path):
     _, target, result = shares
     result.save(tmp_path / "run")
     loaded = plmc.load(tmp_path / "run")
     pd.testing.assert_frame_equal(loaded.summary(), result.summary())
     posterior = loaded.extend(3 * result.thin, target).to_arviz().posterior
-    assert set(posterior) == {"share", "rate", "free", "one", "redder"}
+    assert set(posterior) == {"share", "rate", "free", "one", "redder", "odds"}
     assert posterior["share"].dims == ("chain", "draw", "day", "colour")
     assert posterior["redder"].dtype == bool
     red = posterior["share"].sel(day=DAYS[0], colour="red")

@@ -78,6 +78,11 @@ def test_a_tuned_run_takes_jax_for_a_scan(recursion):
     np.testing.assert_array_equal(plmc.sample(target, rng=0, threads=1).draws, result.draws)
 
 
+@pytest.mark.filterwarnings("error::FutureWarning")
+def test_the_conversion_to_jax_warns_of_nothing(recursion):
+    plmc.from_pymc(recursion[0], backend="jax")
+
+
 def test_jax_computes_in_float64(recursion):
     _, target, _ = recursion
     points = np.linspace(-1, 1, 45)[:, None]
