@@ -79,8 +79,8 @@ def test_a_tuned_run_takes_jax_for_a_scan(recursion):
 
 
 @pytest.mark.filterwarnings("error::FutureWarning")
-def test_the_conversion_to_jax_warns_of_nothing(recursion):
-    plmc.from_pymc(recursion[0], backend="jax")
+def test_the_conversion_to_jax_warns_of_nothing():
+    plmc.from_pymc(with_a_scan(), backend="jax")
 
 
 def test_jax_computes_in_float64(recursion):

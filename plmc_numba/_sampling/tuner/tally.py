@@ -99,7 +99,8 @@ class Tally:
         n_batches = 2 * max(2, min(_BATCHES, _FLOATS // width) // n_chains // 2)
         self._batches = np.zeros((2, 2, n_chains, n_batches, width))  # side, power, ...
         self._higher = np.zeros((2, 2, width))
-        self._gap = None if weight else _Gap(*np.zeros((3, 2, width)), np.zeros(width))
+        zeros = np.zeros((2, width))
+        self._gap = None if weight else _Gap(zeros, zeros, zeros, np.zeros(width))
 
     def add(self, draws: Quantities, companions: Quantities | None) -> None:
         """Once the companion has been left out, it stays out."""
