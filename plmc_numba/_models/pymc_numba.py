@@ -1,12 +1,11 @@
 """A graph of one flat point, compiled with Numba to run on the rows of an array without the GIL."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
-from plmc_numba._engine.blas import one_blas_thread
+from plmc_numba._engine.blas import one_blas_thread, thread_pool
 from plmc_numba._engine.run import Oracle
 from plmc_numba._models.pymc_graph import Compiled, without_advice
 from plmc_numba._simd.compiler import uncached
@@ -81,6 +80,6 @@ class InNumba:
         threads = 1 if self._serial else threads
         parts = np.array_split(points, max(1, min(threads, len(points) // _ROWS_PER_THREAD)))
         closures = [self.bind(earlier) for _ in parts]
-        with one_blas_thread(), ThreadPoolExecutor(len(parts)) as pool:
+        with one_blas_thread(), thread_pool(len(parts)) as pool:
             each = pool.map if len(parts) > 1 else map
             return np.concatenate(list(each(evaluate, closures, parts, [self._width] * len(parts))))
