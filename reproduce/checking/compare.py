@@ -40,7 +40,7 @@ class _Number(NamedTuple):
 def _has_moved(number: _Number) -> bool:
     old, new, _, owner, _ = number
     if is_number(owner):
-        return abs(old - new) > rounding(owner)
+        return abs(old - new) > max(rounding(owner), rounding(new))
     return abs(old - new) > (0 if isinstance(old, int) and isinstance(new, int) else rounding(new))
 
 

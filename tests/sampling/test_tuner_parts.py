@@ -115,7 +115,7 @@ def test_standard_errors_of_an_autoregression(rho):
 @pytest.mark.parametrize("alone_from", [1402, 10**9])
 def test_an_independent_companion_adds_its_noise(alone_from):
     x, y = (autoregression(seed, 0.0, (32, 2804, 200)) for seed in (0, 1))
-    found, bias, noise, _ = tallied(x, 0.3 + 1.06 * y, 1 / 3, alone_from)
+    found, bias, noise, *_ = tallied(x, 0.3 + 1.06 * y, 1 / 3, alone_from)
     np.testing.assert_allclose([bias.mean.mean(), bias.sd.mean()], [0.1, 0.02], rtol=0.02)
     spread = np.hypot(np.std(found.mean - bias.mean), 0.1 * 0.1)
     assert noise[0].mean() == pytest.approx(spread, rel=0.03)
