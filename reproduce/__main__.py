@@ -8,12 +8,12 @@ def main() -> int:
     waiting = "loading ..." if sys.stderr is not None and sys.stderr.isatty() else ""
     print(waiting, end="", file=sys.stderr, flush=True)
     try:
-        from reproduce import cli
+        from reproduce.cli import parser
     except KeyboardInterrupt:
         return 130
     finally:
         print(waiting and f"\r{' ' * len(waiting)}\r", end="", file=sys.stderr, flush=True)
-    return cli.main()
+    return parser.main()
 
 
 if __name__ == "__main__":

@@ -4,8 +4,9 @@ import math
 import re
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Literal
 
-from reproduce.measurements import Metric
+Metric = Literal["w2", "strong", "kl", "tv"]
 
 SLC = "strongly log-concave"
 LSI = "LSI"

@@ -2,9 +2,8 @@
 
 from types import SimpleNamespace
 
-from reproduce import datafile
-from reproduce.cases import design
-from reproduce.cases.formula import Formula
+from reproduce.regression import datafile, design
+from reproduce.regression.formula.parsing import Formula
 
 STUDY = """rownames,dose,site,smoker,stage,body.mass,y
 7,1,north,No,2,60,1

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import plmc_numba as plmc
-from reproduce.cli import main
+from reproduce.cli.parser import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = {

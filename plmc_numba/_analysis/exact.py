@@ -7,11 +7,11 @@ import numpy as np
 
 from plmc_numba import _checks
 from plmc_numba._analysis import routes
+from plmc_numba._analysis.gaussian.propagation import Propagator
 from plmc_numba._analysis.grid import metropolis
 from plmc_numba._analysis.law import ExactLaw, GaussianLaw, GridLaw
 from plmc_numba._analysis.products.law import ProductLaw
 from plmc_numba._analysis.products.problem import ProductLaws, ProductProblem
-from plmc_numba._analysis.propagation import Propagator
 from plmc_numba._analysis.routes import Route
 from plmc_numba._errors import Unresolved, warn
 from plmc_numba._schemes.method import Method, configure

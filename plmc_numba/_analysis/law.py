@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from plmc_numba import _checks
-from plmc_numba._analysis.displaced import DisplacedMixture
+from plmc_numba._analysis.gaussian.displaced import DisplacedMixture
+from plmc_numba._analysis.gaussian.mixture import Mixture
+from plmc_numba._analysis.gaussian.propagation import Propagator
 from plmc_numba._analysis.grid.distances import Distances
 from plmc_numba._analysis.grid.profile import Profile
 from plmc_numba._analysis.grid.solver import METRICS, Resolved
-from plmc_numba._analysis.mixture import Mixture
-from plmc_numba._analysis.propagation import Propagator
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Spectrum
 

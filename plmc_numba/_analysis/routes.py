@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from plmc_numba import _checks, _labels
+from plmc_numba._analysis.gaussian.mixture import Mixture
 from plmc_numba._analysis.grid.profile import Profile
 from plmc_numba._analysis.grid.solver import Problem
-from plmc_numba._analysis.mixture import Mixture
 from plmc_numba._analysis.products.problem import ProductProblem
 from plmc_numba._errors import warn_of
 from plmc_numba._findings import Findings
 from plmc_numba._schemes.integrator import Integrator
 from plmc_numba._schemes.mala import MALA
 from plmc_numba._schemes.scheme import Scheme, integrator_of
-from plmc_numba._schemes.traced import with_theory
+from plmc_numba._schemes.theory.traced import with_theory
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Copies, Density, Spectrum
 

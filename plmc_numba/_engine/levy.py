@@ -9,7 +9,7 @@ from typing import Any
 
 from plmc_numba._engine.flows import column
 from plmc_numba._engine.noise import SOURCE_ARGUMENTS, draw
-from plmc_numba._engine.tape import DURATION, MIXED_NOISE, ROUNDING, Tape
+from plmc_numba._engine.stored_path import DURATION, MIXED_NOISE, ROUNDING, Tape
 from plmc_numba._simd.compiler import inline, kernel
 from plmc_numba._simd.linking import Array, Box, Closure, closure
 

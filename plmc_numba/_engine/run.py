@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from plmc_numba._engine import levy, loops, tape
+from plmc_numba._engine import levy, loops, stored_path
 from plmc_numba._engine.blas import one_blas_thread
 from plmc_numba._engine.block import HEADER_WORDS, Chains, set_up
 from plmc_numba._engine.loops import Range, Recorder
@@ -110,10 +110,14 @@ def new_block(
 
 def shared_path(
     stepper: Stepper, size: int, n_stretches: int, dim: int
-) -> tuple[tape.Tape, Closure, Closure]:
+) -> tuple[stored_path.Tape, Closure, Closure]:
     """A tape in the form of this step's noise, and the sources that record and replay it."""
-    path = tape.blank_tape(size, n_stretches, dim, stepper.friction, stepper.areas)
-    return path, tape.recording(path), (levy if stepper.areas else tape).replaying(path)
+    path = stored_path.blank_tape(size, n_stretches, dim, stepper.friction, stepper.areas)
+    return (
+        path,
+        stored_path.recording(path),
+        (levy if stepper.areas else stored_path).replaying(path),
+    )
 
 
 def run(
@@ -137,14 +141,14 @@ def run(
 def noise_times(stepper: Stepper, oracle: Oracle, chains: Chains, n_steps: int) -> Array:
     """How much of its Brownian path each chain takes in `n_steps`."""
     size, dim = chains.x.shape
-    recording = tape.blank_tape(
+    recording = stored_path.blank_tape(
         size, _MOST_STRETCHES * n_steps, dim, stepper.friction, stepper.areas
     )
     keep = list[Any]()
-    block = new_block(stepper, oracle, tape.recording(recording), chains, size, keep)
+    block = new_block(stepper, oracle, stored_path.recording(recording), chains, size, keep)
     nothing = Recorder(np.empty((size, 0, dim)), 0, 1)
     loops.advance(block, stepper.address, chains, nothing, size, (0, size), (0, n_steps))
-    return tape.durations(recording)
+    return stored_path.durations(recording)
 
 
 def launch(

@@ -7,13 +7,13 @@ import numpy as np
 from plmc_numba import _checks, _labels
 from plmc_numba._errors import warn
 from plmc_numba._findings import Findings
+from plmc_numba._geometry.space import Space
 from plmc_numba._sampling import preconditioning
 from plmc_numba._schemes.integrator import Integrator
 from plmc_numba._schemes.method import Method, configure
 from plmc_numba._simd.linking import Array
 from plmc_numba._simd.random import STREAM_WORDS
 from plmc_numba._targets.density import Density
-from plmc_numba._targets.space import Space
 
 
 class Lengths(NamedTuple):

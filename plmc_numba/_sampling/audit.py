@@ -6,10 +6,10 @@ import numpy as np
 
 from plmc_numba._findings import Findings, guarded
 from plmc_numba._sampling.sampler import Sampler
-from plmc_numba._schemes.moments import flow_over
+from plmc_numba._schemes.theory.moments import flow_over
 from plmc_numba._simd.linking import Array
-from plmc_numba._targets.paths import Lines
-from plmc_numba._targets.potential import in_order_of_interest
+from plmc_numba._targets.checks.paths import Lines
+from plmc_numba._targets.checks.potential import in_order_of_interest
 
 # The checks see at most this many numbers of the draws, and may take this share of the run's time
 # or this many seconds.

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from plmc_numba import _checks
-from plmc_numba._simd.linking import Array
-from plmc_numba._targets.density import Density
-from plmc_numba._targets.mode import (
+from plmc_numba._geometry.mode import (
     DENSE_LIMIT,
     Gradient,
     find_mode,
@@ -17,8 +15,10 @@ from plmc_numba._targets.mode import (
     stretched_scales,
     stretches,
 )
-from plmc_numba._targets.preconditioned import Preconditioned
-from plmc_numba._targets.preconditioner import Preconditioner
+from plmc_numba._geometry.preconditioned import Preconditioned
+from plmc_numba._geometry.preconditioner import Preconditioner
+from plmc_numba._simd.linking import Array
+from plmc_numba._targets.density import Density
 
 _KINDS = ("auto", "dense", "diagonal")
 

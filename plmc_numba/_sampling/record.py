@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from plmc_numba._engine.block import Chains
+from plmc_numba._geometry.preconditioner import Preconditioner
 from plmc_numba._sampling.accuracy import Accuracy
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Probe
-from plmc_numba._targets.preconditioner import Preconditioner
 from plmc_numba._targets.variables import Variables
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from plmc_numba import _checks
 from plmc_numba._errors import Interrupted, warn_of
 from plmc_numba._findings import Findings, Unevaluable, guarded
+from plmc_numba._geometry.angles import wrapped
 from plmc_numba._sampling import export, resuming, storage
 from plmc_numba._sampling.accuracy import Accuracy, Bias, Coverage, describe, earlier_coverage
 from plmc_numba._sampling.audit import audit
@@ -23,7 +24,6 @@ from plmc_numba._sampling.sampler import Resources, Sampler, derive
 from plmc_numba._schemes.integrator import Integrator
 from plmc_numba._schemes.scheme import Scheme, integrator_of
 from plmc_numba._simd.linking import Array
-from plmc_numba._targets.angles import wrapped
 from plmc_numba._targets.base import density_of
 from plmc_numba._targets.density import Density, Probe
 from plmc_numba._targets.variables import Variable, Variables

@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from plmc_numba._findings import Findings, guarded
+from plmc_numba._geometry.preconditioned import Preconditioned
+from plmc_numba._geometry.space import Space
 from plmc_numba._sampling.accuracy import Accuracy
 from plmc_numba._sampling.record import Record, Settings
 from plmc_numba._sampling.sampler import Sampler
@@ -12,8 +14,6 @@ from plmc_numba._schemes.integrator import Integrator
 from plmc_numba._schemes.method import Method
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Density, Probe
-from plmc_numba._targets.preconditioned import Preconditioned
-from plmc_numba._targets.space import Space
 
 # The relative change in the gradient that shows an edit, in each precision.
 _SLACK_IN_FLOAT32 = 1e-3

@@ -7,6 +7,7 @@ import numpy as np
 
 from plmc_numba import _checks
 from plmc_numba._errors import Interrupted, warn_of
+from plmc_numba._geometry.space import Space
 from plmc_numba._sampling import arguments
 from plmc_numba._sampling.arguments import Lengths, check_before, check_lengths, starting_points
 from plmc_numba._sampling.audit import audit
@@ -22,7 +23,6 @@ from plmc_numba._schemes.scheme import Scheme, integrator_of
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.base import density_of
 from plmc_numba._targets.density import Density
-from plmc_numba._targets.space import Space
 
 DEFAULT_METHOD = "baoab"
 _CHAINS_AS_TOLD = 64

@@ -12,11 +12,11 @@ from plmc_numba._engine.coupling import Plan, Side, run_coupled
 from plmc_numba._engine.loops import Recorder
 from plmc_numba._engine.run import Oracle, run
 from plmc_numba._engine.threads import Outcome, available_threads, over_chains
+from plmc_numba._geometry.space import Space
 from plmc_numba._schemes.method import Method
 from plmc_numba._schemes.references import reference_for
 from plmc_numba._simd.linking import Array, aligned_copy
 from plmc_numba._targets.density import Density
-from plmc_numba._targets.space import Space
 
 # The stretches of noise in one of a leader's steps. A reference draws two at most. Two steps of
 # PLMC, which leads its own twin, draw more than twice the other number with a chance below 1e-24.

@@ -16,13 +16,13 @@ from typing import Any
 import numpy as np
 
 from plmc_numba._engine.block import Chains
+from plmc_numba._geometry.preconditioner import Preconditioner
 from plmc_numba._sampling.accuracy import Accuracy, Bias, Coverage, Effort, Moments
 from plmc_numba._sampling.record import Record, Settings
 from plmc_numba._schemes import BUILT_IN
 from plmc_numba._simd.linking import Array
 from plmc_numba._simd.random import STREAM_WORDS, valid_streams
 from plmc_numba._targets.density import Probe
-from plmc_numba._targets.preconditioner import Preconditioner
 from plmc_numba._targets.variables import Datum, Variable, Variables
 
 _FORMAT = "plmc-numba result"

@@ -4,7 +4,7 @@ Their exact laws are traced from their steps, unless a module gives its own and 
 """
 
 from plmc_numba._schemes import arlmc, baoab, dmrlmc, lm, lmc, mala, plmc, quicsort, rlmc, ubu
-from plmc_numba._schemes.traced import with_theory
+from plmc_numba._schemes.theory.traced import with_theory
 
 _MODULES = (lmc, rlmc, plmc, lm, baoab, ubu, dmrlmc, quicsort, arlmc, mala)
 BUILT_IN = {

@@ -13,10 +13,10 @@ import numpy as np
 
 from plmc_numba._engine.block import Block
 from plmc_numba._schemes.integrator import Calls, Integrator, Needs, State, Theory
-from plmc_numba._schemes.local_error import LocalError, Mean, Stage
-from plmc_numba._schemes.moments import StepMoments, compose, deterministic, gradient_kick
-from plmc_numba._schemes.tableau import Tableau, without_random_times
-from plmc_numba._schemes.transition import Outcomes, Quadrature, Slope, Transition
+from plmc_numba._schemes.theory.local_error import LocalError, Mean, Stage
+from plmc_numba._schemes.theory.moments import StepMoments, compose, deterministic, gradient_kick
+from plmc_numba._schemes.theory.tableau import Tableau, without_random_times
+from plmc_numba._schemes.theory.transition import Outcomes, Quadrature, Slope, Transition
 from plmc_numba._simd.compiler import kernel
 from plmc_numba._simd.linking import Array, flat
 

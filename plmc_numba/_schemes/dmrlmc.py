@@ -17,10 +17,10 @@ import numpy as np
 from plmc_numba._engine.block import Block
 from plmc_numba._engine.coefficients import DRIFT, N_COEFFICIENTS, PUSH, fill_coefficients
 from plmc_numba._schemes.integrator import Calls, Integrator, Needs, Theory
-from plmc_numba._schemes.moments import StepMoments, flow_over, mixture, panelled_rule
-from plmc_numba._schemes.tableau import Tableau, on_frozen_flow
-from plmc_numba._schemes.times import ordered_times
-from plmc_numba._schemes.transition import (
+from plmc_numba._schemes.theory.moments import StepMoments, flow_over, mixture, panelled_rule
+from plmc_numba._schemes.theory.tableau import Tableau, on_frozen_flow
+from plmc_numba._schemes.theory.times import ordered_times
+from plmc_numba._schemes.theory.transition import (
     Kicks,
     Paths,
     Quadrature,

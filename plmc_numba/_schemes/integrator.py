@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 from numba.core.errors import NumbaError
 
 from plmc_numba._engine.block import BLOCK
-from plmc_numba._schemes.local_error import LocalError
-from plmc_numba._schemes.moments import MomentRule
-from plmc_numba._schemes.tableau import TableauRule
-from plmc_numba._schemes.transition import TransitionRule
+from plmc_numba._schemes.theory.local_error import LocalError
+from plmc_numba._schemes.theory.moments import MomentRule
+from plmc_numba._schemes.theory.tableau import TableauRule
+from plmc_numba._schemes.theory.transition import TransitionRule
 from plmc_numba._simd.linking import entry_point
 
 NO_BIAS = math.inf

@@ -9,10 +9,10 @@ import numpy as np
 
 from plmc_numba._engine.block import Block
 from plmc_numba._schemes.integrator import Calls, Integrator, Needs, State, Theory
-from plmc_numba._schemes.local_error import LocalError, Mean, skew_terms
-from plmc_numba._schemes.moments import StepMoments, deterministic
-from plmc_numba._schemes.tableau import Tableau, without_random_times
-from plmc_numba._schemes.transition import (
+from plmc_numba._schemes.theory.local_error import LocalError, Mean, skew_terms
+from plmc_numba._schemes.theory.moments import StepMoments, deterministic
+from plmc_numba._schemes.theory.tableau import Tableau, without_random_times
+from plmc_numba._schemes.theory.transition import (
     Paths,
     Quadrature,
     Slope,

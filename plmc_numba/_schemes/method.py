@@ -10,12 +10,12 @@ import numpy as np
 from plmc_numba import _checks
 from plmc_numba._engine.block import Chains
 from plmc_numba._engine.run import Stepper, start_chains
-from plmc_numba._schemes import local_error, stability
 from plmc_numba._schemes.integrator import Calls, Integrator, State, Theory
-from plmc_numba._schemes.local_error import LocalError
-from plmc_numba._schemes.moments import StepMoments
-from plmc_numba._schemes.tableau import Tableau
-from plmc_numba._schemes.transition import Quadrature, Transition
+from plmc_numba._schemes.theory import local_error, stability
+from plmc_numba._schemes.theory.local_error import LocalError
+from plmc_numba._schemes.theory.moments import StepMoments
+from plmc_numba._schemes.theory.tableau import Tableau
+from plmc_numba._schemes.theory.transition import Quadrature, Transition
 from plmc_numba._simd.linking import Array
 
 # Three nodes for a random time, or more under heavy friction, and up to two of PLMC's midpoints.

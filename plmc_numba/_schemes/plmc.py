@@ -14,11 +14,11 @@ from functools import cache
 import numpy as np
 
 from plmc_numba._engine.block import Block
-from plmc_numba._schemes import moments as maps
 from plmc_numba._schemes.integrator import Calls, Integrator, Needs, Theory
-from plmc_numba._schemes.tableau import Tableau, on_frozen_flow, plain_lmc
-from plmc_numba._schemes.times import ordered_times
-from plmc_numba._schemes.transition import (
+from plmc_numba._schemes.theory import moments as maps
+from plmc_numba._schemes.theory.tableau import Tableau, on_frozen_flow, plain_lmc
+from plmc_numba._schemes.theory.times import ordered_times
+from plmc_numba._schemes.theory.transition import (
     Paths,
     Quadrature,
     Slope,

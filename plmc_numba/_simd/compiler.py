@@ -26,13 +26,22 @@ _SETTINGS = (
     "DEBUGINFO_DEFAULT",
     "DEBUG_NRT",
 )
+# Every file that defines a kernel, or a function or a constant that one uses.
+_COMPILED_SOURCES = (
+    "_simd/*.py",
+    "_engine/*.py",
+    "_schemes/**/*.py",
+    "_targets/**/*.py",
+    "_geometry/*.py",
+    "_analysis/grid/assembly.py",
+)
 
 
 def _digest_of_compiled_sources() -> bytes:
     package = Path(__file__).parents[1]
     digest = hashlib.sha256(numba.__version__.encode())
-    for layer in ("_simd", "_engine", "_schemes", "_targets"):
-        for source in sorted((package / layer).glob("*.py")):
+    for pattern in _COMPILED_SOURCES:
+        for source in sorted(package.glob(pattern)):
             digest.update(source.read_bytes())
     return digest.digest()
 

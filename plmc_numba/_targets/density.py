@@ -12,9 +12,10 @@ from plmc_numba._findings import Findings
 from plmc_numba._simd.callback import surfacing_errors
 from plmc_numba._simd.compiler import kernel
 from plmc_numba._simd.linking import MATRIX, Array, Closure, closure, invoke
-from plmc_numba._targets.mode import Gradient
 from plmc_numba._targets.shell import Shell
 from plmc_numba._targets.variables import Variables
+
+Gradient = Callable[[Array], Array]
 
 
 def gradient_closure(function: Any, value: Any, **options: Any) -> Closure:

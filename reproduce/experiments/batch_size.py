@@ -2,14 +2,13 @@
 
 from typing import NamedTuple
 
-from reproduce import fitting
-from reproduce.cases import targets, theorems
-from reproduce.cases.targets import DIM, KAPPA, Spec
-from reproduce.cases.theorems import BesideLmc
-from reproduce.experiments import comparisons
-from reproduce.panels import Panel, Series
-from reproduce.records import Claim, Report, Row, Table, stored
-from reproduce.sweep.runner import Sweep
+from reproduce.measure import comparisons, fitting, targets
+from reproduce.measure.cases import theorems
+from reproduce.measure.cases.theorems import BesideLmc
+from reproduce.measure.targets import DIM, KAPPA, Spec
+from reproduce.report.panels import Panel, Series
+from reproduce.report.records import Claim, Report, Row, Table, stored
+from reproduce.runner.sweep import Sweep
 
 # Each theorem's number, and the order in η of its leading term after t ≍ 1/η steps.
 _THEOREMS = {"oplmc": (1, 1.5), "uplmc": (2, 3.0)}

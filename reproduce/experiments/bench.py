@@ -7,9 +7,9 @@ from pathlib import Path
 from statistics import geometric_mean, median
 from typing import NamedTuple
 
-from reproduce.panels import Panel, Series
 from reproduce.paper import with_names
-from reproduce.records import Report, Row, Table
+from reproduce.report.panels import Panel, Series
+from reproduce.report.records import Report, Row, Table
 
 
 class Ratio(NamedTuple):

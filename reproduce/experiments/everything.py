@@ -20,7 +20,7 @@ from reproduce.experiments import (
     tables,
     worst,
 )
-from reproduce.records import Report
+from reproduce.report.records import Report
 
 Experiment = Callable[..., Report]
 

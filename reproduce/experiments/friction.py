@@ -3,14 +3,14 @@
 from fractions import Fraction
 from itertools import product
 
-from reproduce import fitting, paper
-from reproduce.cases import exact, targets
-from reproduce.experiments import comparisons
-from reproduce.fitting import Fit
-from reproduce.measurements import Run
-from reproduce.panels import GUIDE_NOTE, Panel, Series, guide
-from reproduce.records import Claim, Detail, Report, Table, stored
-from reproduce.sweep.runner import Sweep
+from reproduce import paper
+from reproduce.measure import comparisons, fitting, targets
+from reproduce.measure.cases import exact
+from reproduce.measure.fitting import Fit
+from reproduce.measure.measurements import Run
+from reproduce.report.panels import GUIDE_NOTE, Panel, Series, guide
+from reproduce.report.records import Claim, Detail, Report, Table, stored
+from reproduce.runner.sweep import Sweep
 
 # Far below the stiff direction's sd at the largest κ, or W2 would stop seeing that direction.
 _EPSILON = 1e-5

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from reproduce.cases import lemmas
-from reproduce.fitting import Fit
-from reproduce.panels import Panel, Series
-from reproduce.records import Claim, Report, Row, Table, stored
-from reproduce.sweep.runner import Sweep
+from reproduce.measure.cases import lemmas
+from reproduce.measure.fitting import Fit
+from reproduce.report.panels import Panel, Series
+from reproduce.report.records import Claim, Report, Row, Table, stored
+from reproduce.runner.sweep import Sweep
 
 _CHANCES = (0.5, 0.1, 0.001)
 _RUNS = (

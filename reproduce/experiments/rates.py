@@ -2,13 +2,13 @@
 
 import math
 
-from reproduce import fitting, paper
-from reproduce.cases import targets
-from reproduce.experiments import comparisons, exact_ladder
-from reproduce.experiments.exact_ladder import Ladder
-from reproduce.panels import Panel, Series, guide
-from reproduce.records import Claim, Report, Row, Table, stored
-from reproduce.sweep.runner import Sweep
+from reproduce import paper
+from reproduce.measure import comparisons, fitting, targets
+from reproduce.measure.studies import exact_laws
+from reproduce.measure.studies.exact_laws import Ladder
+from reproduce.report.panels import Panel, Series, guide
+from reproduce.report.records import Claim, Report, Row, Table, stored
+from reproduce.runner.sweep import Sweep
 
 _TARGETS = {"Gaussian": targets.gaussian_spec(), "log-cosh": {"name": "logcosh"}}
 
@@ -52,7 +52,7 @@ def _against_rlmc(poisson: str, ladders: dict[str, Ladder], where: str) -> Claim
 def run(sweep: Sweep) -> Report:
     found = {}
     for name, spec in _TARGETS.items():
-        ladders = exact_ladder.measure(sweep, spec, [(method, "w2") for method in paper.SIX])
+        ladders = exact_laws.measure(sweep, spec, [(method, "w2") for method in paper.SIX])
         found[name] = {method: ladder for (method, _), ladder in ladders.items()}
     panels = [
         _panel(f"{dynamics}: {comparisons.target_name(spec)}", found[name], methods)

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from reproduce import fitting, paper
-from reproduce.cases import exact, targets
-from reproduce.experiments import comparisons
-from reproduce.fitting import Fit
-from reproduce.measurements import Errors
-from reproduce.panels import COST, GUIDE_NOTE, Panel, guide
-from reproduce.records import Claim, Report, Row, Table, stored
-from reproduce.sweep.runner import Sweep
+from reproduce import paper
+from reproduce.measure import comparisons, fitting, targets
+from reproduce.measure.cases import exact
+from reproduce.measure.fitting import Fit
+from reproduce.measure.measurements import Errors
+from reproduce.report.panels import COST, GUIDE_NOTE, Panel, guide
+from reproduce.report.records import Claim, Report, Row, Table, stored
+from reproduce.runner.sweep import Sweep
 
 # By whether it is underdamped. A step covers about √η or η, and these are ω times that distance.
 _FREQUENCIES = {False: (1.2, 0.7, 1.8, 2.6, 5.0, 8.0), True: (1.0, 2.0, 3.2, 5.0, 8.0)}

@@ -1,12 +1,12 @@
 """The paper's six methods beside their rivals, on every kind of target."""
 
-from reproduce import fitting, paper
-from reproduce.cases import targets
-from reproduce.experiments import compare, comparisons, rippled
-from reproduce.measurements import Errors
-from reproduce.panels import COST, Panel, Series
-from reproduce.records import Claim, Report, Table
-from reproduce.sweep.runner import Sweep
+from reproduce import paper
+from reproduce.experiments import compare, rippled
+from reproduce.measure import comparisons, fitting, targets
+from reproduce.measure.measurements import Errors
+from reproduce.report.panels import COST, Panel, Series
+from reproduce.report.records import Claim, Report, Table
+from reproduce.runner.sweep import Sweep
 
 _TITLES = {"gaussian": "Gaussian, d = 10, κ = 10", "logcosh": "Log-cosh"}
 _GROUPS = {

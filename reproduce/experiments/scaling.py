@@ -4,13 +4,14 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from reproduce import fitting, paper
-from reproduce.cases import exact, targets
-from reproduce.fitting import Fit
-from reproduce.measurements import Run
-from reproduce.panels import Panel, Series
-from reproduce.records import Claim, Report, Table, stored
-from reproduce.sweep.runner import Sweep
+from reproduce import paper
+from reproduce.measure import fitting, targets
+from reproduce.measure.cases import exact
+from reproduce.measure.fitting import Fit
+from reproduce.measure.measurements import Run
+from reproduce.report.panels import Panel, Series
+from reproduce.report.records import Claim, Report, Table, stored
+from reproduce.runner.sweep import Sweep
 
 _EPSILON = 1e-5
 # The shared random time sets the step only once d passes a few over ε², so d is also tried here.

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from functools import partial
 from itertools import product
 
-from reproduce.cases import targets, theorems
-from reproduce.cases.theorems import Constants
-from reproduce.experiments import comparisons
-from reproduce.panels import Panel, Series
-from reproduce.records import Claim, Report, Row, Table, stored
-from reproduce.sweep.runner import Sweep
+from reproduce.measure import comparisons, targets
+from reproduce.measure.cases import theorems
+from reproduce.measure.cases.theorems import Constants
+from reproduce.report.panels import Panel, Series
+from reproduce.report.records import Claim, Report, Row, Table, stored
+from reproduce.runner.sweep import Sweep
 
 # Each is a method and Corollary 2's p.
 _VARIANTS = (("oplmc", 0), ("uplmc", 0), ("uplmc", 3))

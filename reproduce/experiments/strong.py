@@ -2,14 +2,15 @@
 
 from dataclasses import replace
 
-from reproduce import fitting, paper
-from reproduce.cases import coupled, exact, targets
-from reproduce.experiments import comparisons, coupled_ladder
-from reproduce.fitting import Fit
-from reproduce.measurements import Errors
-from reproduce.panels import COST, GUIDE_NOTE, Panel, guide
-from reproduce.records import Claim, Report, Row, Table, stored
-from reproduce.sweep.runner import Sweep
+from reproduce import paper
+from reproduce.measure import comparisons, fitting, targets
+from reproduce.measure.cases import coupled, exact
+from reproduce.measure.fitting import Fit
+from reproduce.measure.measurements import Errors
+from reproduce.measure.studies import coupled_runs
+from reproduce.report.panels import COST, GUIDE_NOTE, Panel, guide
+from reproduce.report.records import Claim, Report, Row, Table, stored
+from reproduce.runner.sweep import Sweep
 
 _TARGET = {"name": "logcosh"}
 # ηL or η√L at which every method's W2 is far above a coupled run's noise.
@@ -30,7 +31,7 @@ def _reference_check(sweep: Sweep) -> Table:
     work = 2e5 if sweep.quick else 4e6
     settings = {
         method: [
-            coupled_ladder.case(
+            coupled_runs.case(
                 sweep,
                 _TARGET,
                 method,
@@ -80,7 +81,7 @@ def _panel(method: str, weak: list[Errors], strong: list[Errors]) -> Panel:
 
 
 def run(sweep: Sweep) -> Report:
-    strong = coupled_ladder.strong_errors(sweep, _TARGET, paper.SIX)
+    strong = coupled_runs.strong_errors(sweep, _TARGET, paper.SIX)
     weak = _exact_errors(sweep, strong)
 
     orders = {m: (fitting.order(weak[m], "w2"), fitting.order(strong[m], "strong")) for m in strong}

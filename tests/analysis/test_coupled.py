@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import plmc_numba as plmc
-from plmc_numba._analysis import distances
+from plmc_numba._analysis.simulated import distances
 
 STANDARD = plmc.Gaussian(cov=np.ones(16))
 

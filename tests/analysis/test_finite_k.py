@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import plmc_numba as plmc
-from plmc_numba._schemes import times
+from plmc_numba._schemes.theory import times
 
 LOGCOSH = plmc.LogCosh()
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 import plmc_numba as plmc
-from plmc_numba._analysis.radial_distance import w2_of_radii
+from plmc_numba._analysis.simulated.radial_distance import w2_of_radii
 
 DIM = 40
 

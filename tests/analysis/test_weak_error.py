@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import plmc_numba as plmc
-from plmc_numba._analysis.response import weak_error as module
-from plmc_numba._analysis.response.basis import Basis
-from plmc_numba._analysis.response.survey import Shape
+from plmc_numba._analysis.simulated.response import weak_error as module
+from plmc_numba._analysis.simulated.response.basis import Basis
+from plmc_numba._analysis.simulated.response.survey import Shape
 
 UNADJUSTED = [name for name in plmc.METHODS if name != "mala"]
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from plmc_numba._engine.coefficients import DECAY, coefficients
-from plmc_numba._schemes.moments import flow_over
+from plmc_numba._schemes.theory.moments import flow_over
 
 
 def textbook(t, gamma):

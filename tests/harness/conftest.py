@@ -3,7 +3,7 @@ import json
 import pytest
 from datafiles import read_dataset
 
-from reproduce.cli import main
+from reproduce.cli.parser import main
 
 
 @pytest.fixture

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import plmc_numba as plmc
-from reproduce import fitting
-from reproduce.cases import response, targets
-from reproduce.experiments.coupled_ladder import Ladder
-from reproduce.experiments.response_ladder import Agreement, Study
-from reproduce.measurements import Distance, Errors, Mixing, Response
-from reproduce.sweep.identity import Case
+from reproduce.measure import fitting, targets
+from reproduce.measure.cases import response
+from reproduce.measure.measurements import Distance, Errors, Mixing, Response
+from reproduce.measure.studies.coupled_runs import Ladder
+from reproduce.measure.studies.linear_response import Agreement, Study
+from reproduce.runner.identity import Case
 
 # A product of two log-cosh, in disguise.
 TURNED = """

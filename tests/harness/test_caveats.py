@@ -6,7 +6,7 @@ import json
 import pytest
 
 from reproduce.experiments import everything
-from reproduce.records import Detail, Report, Table
+from reproduce.report.records import Detail, Report, Table
 
 
 def toy(sweep):

@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from reproduce.checking import reports
-from reproduce.checking.compare import Comparison
 from reproduce.experiments import everything
-from reproduce.measurements import KernelCheck, Run
-from reproduce.panels import Panel, Series
-from reproduce.records import Claim, Detail, Report, Table
-from reproduce.render import files
-from reproduce.sweep import provenance
-from reproduce.sweep.runner import Sweep
+from reproduce.measure.measurements import KernelCheck, Run
+from reproduce.report.check import reports
+from reproduce.report.check.compare import Comparison
+from reproduce.report.panels import Panel, Series
+from reproduce.report.records import Claim, Detail, Report, Table
+from reproduce.report.render import files
+from reproduce.runner import provenance
+from reproduce.runner.sweep import Sweep
 
 FIGURES = Path(__file__).parents[2] / "figures"
 COMPUTED = []

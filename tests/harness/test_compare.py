@@ -3,9 +3,9 @@ from pathlib import Path
 import pytest
 
 import plmc_numba as plmc
-from reproduce import scheme_file
-from reproduce.cases import coupled
-from reproduce.sweep.identity import Case
+from reproduce.measure import scheme_file
+from reproduce.measure.cases import coupled
+from reproduce.runner.identity import Case
 
 HEUN = Path(__file__).parents[2] / "docs" / "heun.py"
 EULER = """

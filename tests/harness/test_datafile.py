@@ -7,7 +7,7 @@ import pytest
 from datafiles import STUDY, read_dataset
 from sklearn.datasets import dump_svmlight_file, load_svmlight_file
 
-from reproduce.datafile import limits
+from reproduce.regression.datafile import limits
 
 HEADER = "größe,dose,sick\n"
 BODY = "1.5,-2,1\n0.25,3,0\n4,1200.5,1\n-7,0,0\n"

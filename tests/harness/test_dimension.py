@@ -3,13 +3,17 @@ import math
 import numpy as np
 import pytest
 
-from reproduce.cases import ladders, stiff, symmetric, targets
-from reproduce.cases.ladders import Ladder
 from reproduce.experiments.dimension import part
+from reproduce.measure import targets
+from reproduce.measure.cases import convergence, symmetric
+from reproduce.measure.cases.convergence import Ladder
+from reproduce.measure.targets import stiff
 
 
 def ladder(dim, method, first_step, span):
-    points = ladders.descend(None, targets.gaussian_spec(dim, 1), method, first_step, ["w2"], span)
+    points = convergence.descend(
+        None, targets.gaussian_spec(dim, 1), method, first_step, ["w2"], span
+    )
     return Ladder(points, "w2")
 
 

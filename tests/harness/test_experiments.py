@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from reproduce.cases import lemmas
-from reproduce.experiments import everything, overview
-from reproduce.render import files, page
+from reproduce.experiments import everything
+from reproduce.measure.cases import lemmas
+from reproduce.report import overview
+from reproduce.report.render import files, page
 
 FIGURES = Path(__file__).parents[2] / "figures"
 

@@ -8,13 +8,15 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from reproduce import paper
-from reproduce.cases.aliasing import Scan
-from reproduce.experiments import comparisons, rates, rippled, rough_panels
-from reproduce.experiments.exact_ladder import Ladder
-from reproduce.measurements import Distance, Errors, Run
-from reproduce.panels import Panel, Series, guide
-from reproduce.records import Report
-from reproduce.render import curves, figure, files, lettering, looks
+from reproduce.experiments import rates, rippled
+from reproduce.experiments.rough import figure as rough_figure
+from reproduce.measure import comparisons
+from reproduce.measure.cases.aliasing import Scan
+from reproduce.measure.measurements import Distance, Errors, Run
+from reproduce.measure.studies.exact_laws import Ladder
+from reproduce.report.panels import Panel, Series, guide
+from reproduce.report.records import Report
+from reproduce.report.render import curves, figure, files, lettering, styles
 
 FIGURES = Path(__file__).parents[2] / "figures"
 
@@ -34,7 +36,7 @@ def _texts(drawing):
 
 
 def test_markers_alone_tell_the_methods_apart():
-    shapes = {(looks.METHODS[m].marker, looks.METHODS[m].hollow) for m in paper.EVERY_METHOD}
+    shapes = {(styles.METHODS[m].marker, styles.METHODS[m].hollow) for m in paper.EVERY_METHOD}
     assert len(shapes) == len(paper.EVERY_METHOD)
 
 
@@ -71,7 +73,7 @@ def test_the_scans_over_the_phase_are_at_equal_cost():
         ]
         for method in ("olmc", "ulmc", "uplmc")
     }
-    lmc, plmc = rough_panels.panels(scans)[1].series
+    lmc, plmc = rough_figure.panels(scans)[1].series
     assert lmc.y[0] == pytest.approx(0.05**2)
     assert plmc.y[0] == pytest.approx(0.1**2)
 

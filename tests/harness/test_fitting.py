@@ -4,10 +4,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from reproduce import fitting
-from reproduce.fitting import Fit
-from reproduce.measurements import Distance, Errors, Refusal, restored
-from reproduce.records import plain
+from reproduce.measure import fitting
+from reproduce.measure.fitting import Fit
+from reproduce.measure.measurements import Distance, Errors, Refusal
+from reproduce.report.json_values import plain, restored
 
 # Table 1 on log-cosh from coupled runs, whose steps are too coarse for the limiting exponents.
 COUPLED = json.loads((Path(__file__).parent / "report-v1.json").read_text(encoding="utf-8"))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from reproduce.datafile import limits
+from reproduce.regression.datafile import limits
 
 X, A = np.array([0.5, 2, 3, 7, 4, 1.5]), np.array([2, 3, 9, 2, 3, 9])
 ARM = ["low", "mid", "high"] * 2

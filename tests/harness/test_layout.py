@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 from rich.cells import cell_len
 
-from reproduce.records import Detail, Report, Table
-from reproduce.render import cells, files, tex_text, text
-from reproduce.render.terminal import terminal
+from reproduce.report.records import Detail, Report, Table
+from reproduce.report.render import cells, files, tex_text, text
+from reproduce.report.render.terminal import terminal
 
 STORED = {path.stem: files.read(path) for path in Path(__file__).parents[2].glob("figures/*.json")}
 NAMES = [

@@ -2,10 +2,11 @@ import math
 
 import pytest
 
-from reproduce.cases import exact, targets
 from reproduce.experiments.method_map import problems
 from reproduce.experiments.method_map.verdicts import Contest, Cost
-from reproduce.measurements import Refusal, Run
+from reproduce.measure import targets
+from reproduce.measure.cases import exact
+from reproduce.measure.measurements import Refusal, Run
 
 
 @pytest.mark.parametrize(

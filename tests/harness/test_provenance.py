@@ -11,10 +11,10 @@ import threadpoolctl
 import plmc_numba as plmc
 import reproduce
 from reproduce.experiments import everything
-from reproduce.records import Report, Table
-from reproduce.render import files, page
-from reproduce.sweep import provenance
-from reproduce.sweep.progress import Progress
+from reproduce.report.records import Report, Table
+from reproduce.report.render import files, page
+from reproduce.runner import provenance
+from reproduce.runner.progress import Progress
 
 ROOT = Path(__file__).parents[2]
 
@@ -43,10 +43,14 @@ def test_the_digest_follows_the_computing_source_and_nothing_else(tmp_path):
         shutil.copytree(source, folder, ignore=shutil.ignore_patterns("__pycache__"))
     for file in tmp_path.rglob("*.py"):
         file.write_bytes(re.sub(b"\r?\n", b"\r\n", file.read_bytes()))
-    (tmp_path / "harness/render/figure.py").write_text("edited")
+    (tmp_path / "harness/report/render/figure.py").write_text("edited")
     digests = [provenance.digest_of(*folders)]
     assert digests == [provenance.source()]
-    for name in ("harness/fitting.py", "harness/experiments/rates.py", "library/_schemes/lm.py"):
+    for name in (
+        "harness/measure/fitting.py",
+        "harness/experiments/rates.py",
+        "library/_schemes/lm.py",
+    ):
         (tmp_path / name).write_text("edited")
         digests.append(provenance.digest_of(*folders))
     assert len(set(digests)) == 4

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import plmc_numba as plmc
-from reproduce.cases import aliasing, theorems
 from reproduce.experiments import rough
-from reproduce.sweep.runner import Sweep
+from reproduce.measure.cases import aliasing, theorems
+from reproduce.runner.sweep import Sweep
 
 
 @pytest.mark.parametrize(

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import pytest
 
-from reproduce.cases import exact
-from reproduce.sweep import cluster, identity
-from reproduce.sweep.cache import Cache
-from reproduce.sweep.runner import Sweep
+from reproduce.measure.cases import coupled, exact, kernels, lemmas, response, symmetric
+from reproduce.runner import cluster, identity
+from reproduce.runner.cache import Cache
+from reproduce.runner.sweep import Sweep
 
 COMMAND = [sys.executable, "-m", "reproduce", "strong", "--quick", "--format", "json"]
 COMPUTED = []
@@ -176,9 +176,9 @@ def test_a_silent_scheduler_is_an_error(cli):
 EDITED_RUN = """
 import sys
 from pathlib import Path
-from reproduce.cases import probe
-from reproduce.sweep import runner
-from reproduce.sweep.cache import Cache
+from reproduce.measure.cases import probe
+from reproduce.runner import sweep as runner
+from reproduce.runner.cache import Cache
 
 runner.usable_cores = lambda: 2
 sweep = runner.Sweep(cache=Cache(Path("cache")))
@@ -205,8 +205,25 @@ print([Cache(Path("cache")).get(runner.Case(probe.answer, {"n": n}, 0).key) for 
 def test_source_edited_during_a_run_reaches_neither_results_nor_cache(tmp_path, moment):
     harness = Path(identity.__file__).parents[1]
     shutil.copytree(harness, tmp_path / "reproduce", ignore=shutil.ignore_patterns("__pycache__"))
-    (tmp_path / "reproduce/cases/probe.py").write_text("def answer(rng, n):\n    return 1.0 * n\n")
+    probe = tmp_path / "reproduce/measure/cases/probe.py"
+    probe.write_text("def answer(rng, n):\n    return 1.0 * n\n")
     command = [sys.executable, "-B", "-c", EDITED_RUN, moment]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.stdout.splitlines() == ["[1.0, 2.0]", "[0.0, None, None, None]"], done.stderr
     assert done.stderr.count("edited during this run") == 1
+
+
+@pytest.mark.parametrize(
+    ("function", "last_digits"),
+    [
+        (coupled.stationary_errors, 1030576),
+        (coupled.mixing, 94567073),
+        (kernels.check, 76702875),
+        (lemmas.gradient_sum, 26111084),
+        (response.adjusted_mixing, 73688545),
+        (symmetric.on_the_shell, 20863008),
+        (symmetric.mala_step, 17590),
+    ],
+)
+def test_a_case_that_draws_has_the_seed_that_stored_reports_were_made_with(function, last_digits):
+    assert identity.Case(function, {"step": 0.1}, 0).seed % 10**8 == last_digits

@@ -6,11 +6,12 @@ import pytest
 
 import plmc_numba as plmc
 from reproduce import paper
-from reproduce.cases import aliasing, shapes, worst
 from reproduce.experiments import friction
 from reproduce.experiments.worst import questions, size
-from reproduce.measurements import Run
-from reproduce.sweep import runner
+from reproduce.measure.cases import aliasing, worst
+from reproduce.measure.measurements import Run
+from reproduce.measure.targets import shapes
+from reproduce.runner import sweep
 
 
 @pytest.mark.parametrize("family", shapes.FAMILIES, ids=lambda family: family.name)
@@ -80,7 +81,7 @@ def test_friction_judges_kappa_alike_and_fails_on_a_violation(monkeypatch, exces
         return Run(epsilon, 0.1, None, 1, target["kappa"] ** (7 / 6 + excess), "bias", 1.0)
 
     monkeypatch.setattr(friction.exact, "cheapest", cheapest)
-    monkeypatch.setattr(runner, "usable_cores", lambda: 1)
-    report = friction.run(runner.Sweep())
+    monkeypatch.setattr(sweep, "usable_cores", lambda: 1)
+    report = friction.run(sweep.Sweep())
     assert report.claims[0].verdict == verdict
     assert any("uplmc" in failure for failure in report.failures) == (verdict == "violates")

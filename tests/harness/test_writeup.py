@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from reproduce.fitting import Fit
-from reproduce.writeup import derived, lookup, numerals
+from reproduce.measure.fitting import Fit
+from reproduce.report.docs import derived, lookup, numerals
 
 ROOT = Path(__file__).parents[2]
 

@@ -8,8 +8,8 @@ import pytest
 from scipy import special, stats
 
 import plmc_numba as plmc
+from plmc_numba._sampling.tuner.batch_means import Tally
 from plmc_numba._sampling.tuner.error import Assessment
-from plmc_numba._sampling.tuner.tally import Tally
 from plmc_numba._targets.base import density_of
 
 jax = pytest.importorskip("jax")

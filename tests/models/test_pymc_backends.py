@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import plmc_numba as plmc
-from plmc_numba._models import pymc_backends
+from plmc_numba._models.pymc import backends
 from plmc_numba._targets.base import density_of
 from plmc_numba._targets.density import evaluate
 
@@ -106,7 +106,7 @@ def test_a_saved_run_continues_as_it_began(recursion, tmp_path, monkeypatch):
     by_numba = plmc.from_pymc(model, backend="numba")
     longer = plmc.load(tmp_path / "run").extend(4 * result.thin, by_numba)
     np.testing.assert_array_equal(longer.draws, result.extend(4 * result.thin).draws)
-    monkeypatch.setattr(pymc_backends, "_has_jax", lambda: False)
+    monkeypatch.setattr(backends, "_has_jax", lambda: False)
     with pytest.raises(ImportError, match="began with JAX"):
         plmc.load(tmp_path / "run").extend(4, by_numba)
 
@@ -122,7 +122,7 @@ def test_jax_reads_the_data_afresh(recursion):
 
 def test_without_jax(recursion, monkeypatch):
     model, *_ = recursion
-    monkeypatch.setattr(pymc_backends, "_has_jax", lambda: False)
+    monkeypatch.setattr(backends, "_has_jax", lambda: False)
     assert chosen(plmc.from_pymc(model)) == "rows"
     with pytest.raises(ImportError, match="jax extra"):
         plmc.from_pymc(model, backend="jax")

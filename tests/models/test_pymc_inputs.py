@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import plmc_numba as plmc
-from plmc_numba._models.pymc_ops import calls_python
+from plmc_numba._models.pymc.ops import calls_python
 from plmc_numba._targets.base import density_of
 
 pm = pytest.importorskip("pymc")

@@ -5,9 +5,9 @@ import pytest
 from scipy import special, stats
 
 import plmc_numba as plmc
-from plmc_numba._models.pymc_graph import FlatModel
-from plmc_numba._models.pymc_interpreter import Interpreted
-from plmc_numba._models.pymc_terms import Terms
+from plmc_numba._models.pymc.graph import FlatModel
+from plmc_numba._models.pymc.interpreter import Interpreted
+from plmc_numba._models.pymc.terms import Terms
 
 pm = pytest.importorskip("pymc")
 pytensor = pytest.importorskip("pytensor")

@@ -6,14 +6,14 @@ from scipy import signal, stats
 
 import plmc_numba as plmc
 from plmc_numba._findings import Findings
+from plmc_numba._geometry.preconditioned import Preconditioned
+from plmc_numba._geometry.preconditioner import Preconditioner
 from plmc_numba._sampling.tuner import geometry, step
+from plmc_numba._sampling.tuner.batch_means import Tally
 from plmc_numba._sampling.tuner.budget import BiasMeasurement, Forecast
 from plmc_numba._sampling.tuner.guess import first_guess
 from plmc_numba._sampling.tuner.modes import finds_another_mode
-from plmc_numba._sampling.tuner.tally import Tally
 from plmc_numba._targets.base import density_of
-from plmc_numba._targets.preconditioned import Preconditioned
-from plmc_numba._targets.preconditioner import Preconditioner
 
 RNG = np.random.default_rng
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import plmc_numba as plmc
-from plmc_numba._targets import probes
+from plmc_numba._targets.checks import batching
 
 
 def run(grad):
@@ -35,7 +35,7 @@ def test_a_gradient_that_refuses_a_checks_points_is_listed_without_a_warning(tmp
 
 def test_a_fault_in_a_check_warns_and_keeps_the_draws(monkeypatch):
     wanted = run(lambda x: x).draws
-    monkeypatch.setattr(probes, "mixes_rows", lambda *_: 1 / 0)
+    monkeypatch.setattr(batching, "mixes_rows", lambda *_: 1 / 0)
     with pytest.warns(plmc.AccuracyWarning, match="mixes rows could not be made: ZeroDivision"):
         result = run(lambda x: x)
     assert "whether grad mixes rows" in result.unchecked[0]

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.linalg import expm
 
 import plmc_numba as plmc
-from plmc_numba._engine import run, tape
+from plmc_numba._engine import run, stored_path
 from plmc_numba._engine.loops import Recorder, advance
 from plmc_numba._schemes.method import Method
 from plmc_numba._schemes.scheme import integrator_of
@@ -40,13 +40,13 @@ def one_step(name, gamma, k, durations, noise):
     chains = run.start_chains(rng.normal(size=(CHAINS, DIM)), rng, bool(gamma), scheme.memory)
     before, streams = np.hstack([chains.x, chains.v]), chains.streams.copy()
     durations = durations(streams.copy())
-    path = tape.blank_tape(CHAINS, durations.shape[1], DIM, gamma)
+    path = stored_path.blank_tape(CHAINS, durations.shape[1], DIM, gamma)
     path.noise[...], path.written[:], path.stretches[..., 0] = noise, durations.shape[1], durations
     for place in np.ndindex(durations.shape) if gamma else ():
         path.stretches[place][1:] = matrices(durations[place], gamma)[0][:, 1]
     stepper, keep = Method(integrator_of(name), ETA, gamma, k).stepper, []
     oracle = density_of(plmc.LogCosh(DIM)).oracle()
-    block = run.new_block(stepper, oracle, tape.replaying(path), chains, CHAINS, keep)
+    block = run.new_block(stepper, oracle, stored_path.replaying(path), chains, CHAINS, keep)
     nowhere = Recorder(np.empty((CHAINS, 0, DIM)), 1, 1)
     advance(block, stepper.address, chains, nowhere, CHAINS, (0, CHAINS), (0, 1))
     states = (s.reshape(CHAINS, -1, DIM) for s in (before, np.hstack([chains.x, chains.v])))

@@ -5,10 +5,10 @@ import pytest
 from scipy import special, stats
 
 import plmc_numba as plmc
+from plmc_numba._geometry.space import Space
 from plmc_numba._sampling.preconditioning import whitened
 from plmc_numba._targets.base import density_of
 from plmc_numba._targets.density import evaluate
-from plmc_numba._targets.space import Space
 
 pytestmark = pytest.mark.filterwarnings("error::plmc_numba.AccuracyWarning")
 RNG = np.random.default_rng(0)

@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import solve_continuous_lyapunov
 
 import plmc_numba as plmc
-from plmc_numba._schemes.moments import flow_over
+from plmc_numba._schemes.theory.moments import flow_over
 
 STANDARD = plmc.Gaussian(cov=[1.0])
 

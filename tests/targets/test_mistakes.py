@@ -14,8 +14,8 @@ import threadpoolctl
 from numba.experimental import jitclass
 
 import plmc_numba as plmc
-from plmc_numba._targets import rounding
 from plmc_numba._targets.base import density_of
+from plmc_numba._targets.checks import rounding
 
 pytestmark = pytest.mark.filterwarnings("error")
 

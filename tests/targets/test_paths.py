@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import plmc_numba as plmc
-from plmc_numba._targets.paths import Lines
+from plmc_numba._targets.checks.paths import Lines
 
 pytestmark = pytest.mark.filterwarnings("error")
 

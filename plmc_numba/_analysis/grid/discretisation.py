@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from plmc_numba._analysis.grid.assembly import REACH
 from plmc_numba._analysis.grid.distances import METRICS, UNKNOWN, Distances, Ruler, of_point
 from plmc_numba._analysis.grid.evolution import Evolution
 from plmc_numba._analysis.grid.operator import BUMP_WIDTH, Grid, Operator, check_entries
 from plmc_numba._analysis.grid.profile import Profile
-from plmc_numba._engine.deposit import REACH
 from plmc_numba._errors import Unresolved
 from plmc_numba._schemes.integrator import State
 from plmc_numba._schemes.method import Method
-from plmc_numba._schemes.moments import flow_over
-from plmc_numba._schemes.transition import Quadrature
+from plmc_numba._schemes.theory.moments import flow_over
+from plmc_numba._schemes.theory.transition import Quadrature
 
 # At level 0 the box reaches this height of f, or this many of a short run's standard deviations.
 BOX_DEPTH = 28.0

@@ -13,7 +13,7 @@ import numpy as np
 from plmc_numba._analysis.grid.discretisation import BOX_DEPTH
 from plmc_numba._analysis.grid.distances import Distances, Quantiles, bures_distance, of_point
 from plmc_numba._analysis.grid.profile import Profile
-from plmc_numba._analysis.settling import CheapestRun, run_of, settling_time
+from plmc_numba._analysis.search.run_length import CheapestRun, run_of, settling_time
 from plmc_numba._engine.blas import one_blas_thread
 from plmc_numba._errors import Unresolved
 from plmc_numba._schemes.mala import MALA

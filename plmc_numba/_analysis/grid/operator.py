@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from plmc_numba._analysis.grid.assembly import REACH, deposit
 from plmc_numba._engine.blas import thread_pool
-from plmc_numba._engine.deposit import REACH, deposit
 from plmc_numba._engine.threads import available_threads
 from plmc_numba._errors import Unresolved
-from plmc_numba._schemes.transition import Outcomes, Slope, Transition, gauss_hermite
+from plmc_numba._schemes.theory.transition import Outcomes, Slope, Transition, gauss_hermite
 from plmc_numba._simd.linking import Array
 
 # In spacings. Narrower bumps leave ripples between the nodes, and wider ones make M singular.

@@ -13,8 +13,8 @@ from functools import cached_property
 
 import numpy as np
 
+from plmc_numba._analysis.gaussian.mixture import bures_from_target
 from plmc_numba._analysis.grid.distances import UNKNOWN, Distances
-from plmc_numba._analysis.mixture import bures_from_target
 from plmc_numba._analysis.products import variation
 from plmc_numba._analysis.products.pairs import PairTerm
 from plmc_numba._simd.linking import Array

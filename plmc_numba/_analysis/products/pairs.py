@@ -18,9 +18,9 @@ from plmc_numba._analysis.grid.discretisation import Discretisation, Levels, Sol
 from plmc_numba._analysis.grid.profile import Profile
 from plmc_numba._errors import Unresolved
 from plmc_numba._schemes.method import Method
-from plmc_numba._schemes.tableau import Tableau
-from plmc_numba._schemes.traced.transition import Frozen, Stages
-from plmc_numba._schemes.transition import Quadrature
+from plmc_numba._schemes.theory.tableau import Tableau
+from plmc_numba._schemes.theory.traced.transition import Frozen, Stages
+from plmc_numba._schemes.theory.transition import Quadrature
 from plmc_numba._simd.linking import Array
 
 # Directions of the source with less than this share of its variance are dropped, and all past

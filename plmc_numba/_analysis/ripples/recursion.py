@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plmc_numba._analysis.powers import Powers
+from plmc_numba._analysis.gaussian.powers import Powers
 from plmc_numba._analysis.ripples.bases import Bulk, Wave, values_at
 from plmc_numba._analysis.ripples.detection import Ripples
 from plmc_numba._analysis.ripples.step import Step
 from plmc_numba._schemes.method import Method
-from plmc_numba._schemes.transition import Quadrature
+from plmc_numba._schemes.theory.transition import Quadrature
 from plmc_numba._simd.linking import Array
 
 # A start at a point has waves of its own. They are followed for this many steps.

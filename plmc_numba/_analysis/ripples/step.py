@@ -16,7 +16,7 @@ from itertools import product
 import numpy as np
 
 from plmc_numba._analysis.ripples.bases import Bulk, Wave
-from plmc_numba._schemes.tableau import Tableau
+from plmc_numba._schemes.theory.tableau import Tableau
 from plmc_numba._simd.linking import Array
 
 _FLOATS_AT_ONCE = 2**13

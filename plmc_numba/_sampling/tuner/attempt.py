@@ -16,14 +16,14 @@ import numpy as np
 from plmc_numba._engine.threads import over_chains
 from plmc_numba._errors import Interrupted
 from plmc_numba._findings import Findings
+from plmc_numba._geometry.angles import wrapped
 from plmc_numba._sampling.accuracy import Accuracy
 from plmc_numba._sampling.result import Result, result_of
 from plmc_numba._sampling.sampler import Rescue, Resources, Sampler, derive
-from plmc_numba._sampling.tuner.tally import Estimates, Quantities, Tally
+from plmc_numba._sampling.tuner.batch_means import Estimates, Quantities, Tally
 from plmc_numba._schemes.integrator import NO_BIAS
 from plmc_numba._schemes.method import Method
 from plmc_numba._simd.linking import Array
-from plmc_numba._targets.angles import wrapped
 
 _REFINEMENT = 4
 # A chain has diverged past this many sds in position, or in a velocity, which is N(0, 1).

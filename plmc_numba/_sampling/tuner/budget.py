@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from plmc_numba._simd.linking import Array
-from plmc_numba._targets.mode import Gradient
+from plmc_numba._targets.density import Gradient
 
 # The factors by which a restart may shrink the step.
 _SHRINKS = np.geomspace(0.05, 0.8, 25)

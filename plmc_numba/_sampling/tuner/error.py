@@ -6,8 +6,8 @@ import numpy as np
 
 from plmc_numba._sampling.accuracy import Coverage
 from plmc_numba._sampling.diagnostics import Diagnostics, from_moments
+from plmc_numba._sampling.tuner.batch_means import Estimates, Quantities
 from plmc_numba._sampling.tuner.budget import BiasMeasurement, Forecast
-from plmc_numba._sampling.tuner.tally import Estimates, Quantities
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Density
 

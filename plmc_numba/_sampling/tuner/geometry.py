@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from plmc_numba._geometry.preconditioner import Preconditioner
 from plmc_numba._simd.linking import Array
-from plmc_numba._targets.preconditioner import Preconditioner
 
 # One window changes no scale by more than this factor, since the states say little so far away.
 _MOST_RESCALING = 30.0

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from plmc_numba._geometry import mode
+from plmc_numba._geometry.preconditioner import Preconditioner
 from plmc_numba._simd.linking import Array
-from plmc_numba._targets import mode
-from plmc_numba._targets.mode import Gradient
-from plmc_numba._targets.preconditioner import Preconditioner
+from plmc_numba._targets.density import Gradient
 
 _MOST_ITERATIONS = 60
 # It stops after this many steps that gain less than this much log mass for each dimension.

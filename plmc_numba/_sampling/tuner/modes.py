@@ -7,9 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from plmc_numba._findings import Findings, Unevaluable, guarded
+from plmc_numba._geometry.mode import FLAT, hessian_at
 from plmc_numba._sampling.tuner.guess import laplace_factor
 from plmc_numba._simd.linking import Array
-from plmc_numba._targets.mode import FLAT, Gradient, hessian_at
+from plmc_numba._targets.density import Gradient
 
 # Searches start this many sds out in every coordinate, in two opposite directions each.
 _DISTANCES = (4, 16, 64, 256)

@@ -5,6 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from plmc_numba._engine.blas import one_blas_thread
+from plmc_numba._geometry.mode import DENSE_LIMIT
+from plmc_numba._geometry.preconditioned import Preconditioned
+from plmc_numba._geometry.preconditioner import Preconditioner
 from plmc_numba._sampling.preconditioning import hinting
 from plmc_numba._sampling.sampler import Resources
 from plmc_numba._sampling.tuner import geometry, step
@@ -14,9 +17,6 @@ from plmc_numba._sampling.tuner.request import Request
 from plmc_numba._sampling.tuner.warm_up import LEAST_WALKERS, warm_up
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Density
-from plmc_numba._targets.mode import DENSE_LIMIT
-from plmc_numba._targets.preconditioned import Preconditioned
-from plmc_numba._targets.preconditioner import Preconditioner
 
 # Of the budget, for measuring the curvature.
 _CURVATURE_SHARE = 0.05

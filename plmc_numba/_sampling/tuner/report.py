@@ -8,6 +8,9 @@ import numpy as np
 
 from plmc_numba._engine.blas import one_blas_thread
 from plmc_numba._findings import Findings
+from plmc_numba._geometry.angles import wrapped_whitened
+from plmc_numba._geometry.mode import DENSE_LIMIT
+from plmc_numba._geometry.preconditioned import Preconditioned
 from plmc_numba._sampling.accuracy import Accuracy, Coverage, Effort, Moments
 from plmc_numba._sampling.audit import audit
 from plmc_numba._sampling.diagnostics import Diagnostics, screened_on_ranks
@@ -21,9 +24,6 @@ from plmc_numba._sampling.tuner.goals import Goal
 from plmc_numba._sampling.tuner.modes import finds_another_mode
 from plmc_numba._sampling.tuner.preparation import Prepared
 from plmc_numba._sampling.tuner.request import Request
-from plmc_numba._targets.angles import wrapped_whitened
-from plmc_numba._targets.mode import DENSE_LIMIT
-from plmc_numba._targets.preconditioned import Preconditioned
 
 # If the whole budget leaves R-hat above this, the chains' spread says nothing about their error.
 _CHAINS_APART = 1.1

@@ -8,10 +8,10 @@ import numpy as np
 
 from plmc_numba._sampling.tuner.geometry import Cloud, widest_variance
 from plmc_numba._sampling.tuner.request import DEFAULT_TOLERANCE, Request
-from plmc_numba._schemes import stability
 from plmc_numba._schemes.method import Method
+from plmc_numba._schemes.theory import stability
 from plmc_numba._simd.linking import Array
-from plmc_numba._targets.mode import Gradient
+from plmc_numba._targets.density import Gradient
 
 # The curvature is measured at this many states, by this many power iterations at each.
 _STATES = 192

@@ -6,18 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from plmc_numba._engine.blas import one_blas_thread
-from plmc_numba._engine.walk import Gait, Trail, Walkers, walk
+from plmc_numba._engine.warm_up import Gait, Trail, Walkers, walk
 from plmc_numba._errors import NUMERICAL_ERRORS, Interrupted
+from plmc_numba._geometry.angles import gathered
+from plmc_numba._geometry.preconditioned import Preconditioned
+from plmc_numba._geometry.preconditioner import Preconditioner
 from plmc_numba._sampling.sampler import Resources
 from plmc_numba._sampling.tuner import geometry
 from plmc_numba._sampling.tuner.budget import Budget
 from plmc_numba._sampling.tuner.geometry import Cloud
 from plmc_numba._simd.linking import Array
 from plmc_numba._simd.random import seed_streams
-from plmc_numba._targets.angles import gathered
 from plmc_numba._targets.density import Density
-from plmc_numba._targets.preconditioned import Preconditioned
-from plmc_numba._targets.preconditioner import Preconditioner
 
 LEAST_WALKERS = 32
 # A window lasts this many steps at first. Its first quarter is not recorded.

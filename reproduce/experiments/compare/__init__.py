@@ -6,18 +6,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 import plmc_numba as plmc
-from reproduce import fitting, scheme_file
-from reproduce.cases import targets
-from reproduce.cases.targets import Spec
-from reproduce.experiments import comparisons, coupled_ladder, response_ladder
 from reproduce.experiments.compare import entries
 from reproduce.experiments.compare.entries import MALA, Entry, Measured
-from reproduce.measurements import Speed
-from reproduce.panels import Panel, Series
-from reproduce.records import Report, Row, Table
-from reproduce.sweep.identity import without_code
-from reproduce.sweep.runner import Sweep
-from reproduce.user_code import Sources
+from reproduce.measure import comparisons, fitting, scheme_file, targets
+from reproduce.measure.measurements import Speed
+from reproduce.measure.studies import coupled_runs, linear_response
+from reproduce.measure.targets import Spec
+from reproduce.measure.user_code import Sources
+from reproduce.report.panels import Panel, Series
+from reproduce.report.records import Report, Row, Table
+from reproduce.runner.identity import without_code
+from reproduce.runner.sweep import Sweep
 
 # With more curves than this, those of the third order get a panel of their own.
 _MOST_CURVES = 7
@@ -115,7 +114,7 @@ def rank(
     study = measured.study
     # A user's target may lack f, without which MALA cannot even be timed.
     timed = [each.method for each in measured.entries if each.calls or spec["name"] != "file"]
-    speeds = coupled_ladder.seconds_per_call(sweep, spec, [m for m in chosen if m in timed], own)
+    speeds = coupled_runs.seconds_per_call(sweep, spec, [m for m in chosen if m in timed], own)
     ranking = _ranked(measured, speeds, bool(best))
     notes = _notes(measured, chosen, bool(best))
     where = targets.described(spec)
@@ -138,7 +137,7 @@ def rank(
                 notes,
                 literal=bool(own),
             ),
-            *response_ladder.agreement_table({target: study} if study else {}),
+            *linear_response.agreement_table({target: study} if study else {}),
         ],
         _panels(spec, measured.series, own),
         failures=study.failures() if study else [],

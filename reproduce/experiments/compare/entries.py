@@ -5,19 +5,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from reproduce import fitting
-from reproduce.cases import targets
-from reproduce.cases.exact import LEAST_ORDER, NOT_CONVERGING
-from reproduce.cases.targets import Spec
-from reproduce.experiments import coupled_ladder, exact_ladder, response_ladder
-from reproduce.experiments.coupled_ladder import ROUGH, UPPER_BOUND, Ladder
-from reproduce.experiments.response_ladder import Study
-from reproduce.fitting import Fit
-from reproduce.measurements import Refusal
-from reproduce.panels import Series
-from reproduce.records import Row, stored
-from reproduce.sweep.runner import Sweep
-from reproduce.user_code import Sources
+from reproduce.measure import fitting, targets
+from reproduce.measure.cases.exact import LEAST_ORDER, NOT_CONVERGING
+from reproduce.measure.fitting import Fit
+from reproduce.measure.measurements import Refusal
+from reproduce.measure.studies import coupled_runs, exact_laws, linear_response
+from reproduce.measure.studies.coupled_runs import ROUGH, UPPER_BOUND, Ladder
+from reproduce.measure.studies.linear_response import Study
+from reproduce.measure.targets import Spec
+from reproduce.measure.user_code import Sources
+from reproduce.report.panels import Series
+from reproduce.report.records import Row, stored
+from reproduce.runner.sweep import Sweep
 
 MALA = "mala"
 NO_BIAS = "no bias"
@@ -87,12 +86,12 @@ class Measured:
         """Returns those that are left, each with the reason."""
         sweep, target, own = self.sweep, self.target, self.own
         unit = targets.w2_unit(target)
-        finest = exact_ladder.finest_steps(sweep, target, methods, own)
+        finest = exact_laws.finest_steps(sweep, target, methods, own)
         left = {m: no.reason for m, no in finest.items() if isinstance(no, Refusal)}
         rows: Any = [(method, "w2") for method in methods if method not in left]
         epsilons = [error / unit for error in self._errors(friction)]
         ladders = {}
-        for (method, _), ladder in exact_ladder.measure(
+        for (method, _), ladder in exact_laws.measure(
             sweep, target, rows, epsilons, friction, own
         ).items():
             if refusal := ladder.refusals.get(self.epsilon / unit):
@@ -100,7 +99,7 @@ class Measured:
             else:
                 ladders[method] = ladder
         followers = [m for m in ladders if m != MALA and target["name"] != "gaussian"]
-        strong = coupled_ladder.strong_errors(sweep, targets.one_coordinate(target), followers, own)
+        strong = coupled_runs.strong_errors(sweep, targets.one_coordinate(target), followers, own)
 
         for method, ladder in ladders.items():
             (run,) = (run for run in ladder.runs if run.epsilon == self.epsilon / unit)
@@ -122,7 +121,7 @@ class Measured:
 
     def by_simulation(self, methods: Sequence[str]) -> None:
         changes: dict[str, Any] = {"metrics": ("w2", "strong")} if self.own else {}
-        self.study = response_ladder.measure(self.sweep, self.target, methods, self.own, **changes)
+        self.study = linear_response.measure(self.sweep, self.target, methods, self.own, **changes)
         for method, ladder in self.study.ladders.items():
             entry = _simulated_entry(ladder, self.epsilon, method in self.own)
             if self.has_exact_counts and entry.calls is not None:
@@ -130,16 +129,16 @@ class Measured:
             self.entries.append(entry)
             if ladder.points and not self.has_exact_counts:
                 self.series.append(ladder.cost_series())
-        self.points += coupled_ladder.all_points(self.study.ladders)
+        self.points += coupled_runs.all_points(self.study.ladders)
 
     def by_mixing(self) -> None:
         """MALA's, counted as those of the simulated methods are."""
-        mixing = response_ladder.mala(self.sweep, self.target)
+        mixing = linear_response.mala(self.sweep, self.target)
         if isinstance(mixing, Refusal):
             self.entries.append(Entry(MALA, f"not measured: {mixing.reason}"))
             return
         errors = [self.epsilon * 10.0**n for n in (1, 0, -1, -2, -3)]
-        calls = [response_ladder.mala_calls(mixing, error)[0] for error in errors]
+        calls = [linear_response.mala_calls(mixing, error)[0] for error in errors]
         self.entries.append(Entry(MALA, NO_BIAS, calls[1], mixing.step_size))
         self.series.append(Series(MALA, calls, errors, method=MALA))
         self.points.append(stored(mixing, method=MALA))

@@ -1,8 +1,8 @@
 """The tables' d and κ beyond Gaussians, up to d = 1e8, and where the title's claim holds."""
 
 from reproduce.experiments.dimension import conditioning, growth, shell, title
-from reproduce.records import Report
-from reproduce.sweep.runner import Sweep
+from reproduce.report.records import Report
+from reproduce.runner.sweep import Sweep
 
 
 def run(sweep: Sweep) -> Report:

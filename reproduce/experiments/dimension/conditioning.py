@@ -2,13 +2,15 @@
 
 from itertools import product
 
-from reproduce import fitting, paper
-from reproduce.cases import ladders, stiff, targets
-from reproduce.cases.ladders import Ladder
+from reproduce import paper
 from reproduce.experiments.dimension.part import Curve, Part, curve, verdict
-from reproduce.panels import Panel, Series
-from reproduce.records import Claim, Row, Table, stored
-from reproduce.sweep.runner import Sweep
+from reproduce.measure import fitting, targets
+from reproduce.measure.cases import convergence
+from reproduce.measure.cases.convergence import Ladder
+from reproduce.measure.targets import stiff
+from reproduce.report.panels import Panel, Series
+from reproduce.report.records import Claim, Row, Table, stored
+from reproduce.runner.sweep import Sweep
 
 # As far as the grid resolves in a few seconds. A kink is 1/κ wide, and a wall 1/√κ.
 _KAPPAS = {"wall": (16, 64, 256, 1024), "kink": (4, 8, 16, 32), "sharp peak": (16, 32, 64, 128)}
@@ -35,7 +37,7 @@ def _measure(sweep: Sweep) -> tuple[dict[tuple[str, str], Curve], list[Row]]:
         | {"first_step": _first_step(method, kappa), "metrics": ["w2"], "span": [_EPSILON] * 2}
         for method, (shape, kappa) in keys
     ]
-    points = dict(zip(keys, sweep.map(ladders.descend, settings, spread=True), strict=True))
+    points = dict(zip(keys, sweep.map(convergence.descend, settings, spread=True), strict=True))
     slowest = [
         {"shape": shape, "kappa": kappa, "underdamped": targets.is_underdamped(method)}
         for method, (shape, kappa) in keys

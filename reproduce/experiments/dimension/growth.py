@@ -2,17 +2,18 @@
 
 from typing import NamedTuple
 
-from reproduce import fitting, paper
-from reproduce.cases import ladders, symmetric, targets
-from reproduce.cases.ladders import Ladder
-from reproduce.cases.symmetric import MalaStep
-from reproduce.experiments import comparisons
+from reproduce import paper
 from reproduce.experiments.dimension.part import Curve, Part, curve, verdict
-from reproduce.fitting import Fit
-from reproduce.measurements import Errors, Metric
-from reproduce.panels import Panel, Series
-from reproduce.records import Claim, Detail, Row, Table, stored
-from reproduce.sweep.runner import Sweep
+from reproduce.measure import comparisons, fitting, targets
+from reproduce.measure.cases import convergence, symmetric
+from reproduce.measure.cases.convergence import Ladder
+from reproduce.measure.cases.symmetric import MalaStep
+from reproduce.measure.fitting import Fit
+from reproduce.measure.measurements import Errors
+from reproduce.paper import Metric
+from reproduce.report.panels import Panel, Series
+from reproduce.report.records import Claim, Detail, Row, Table, stored
+from reproduce.runner.sweep import Sweep
 
 _DIMS = [10**n for n in range(1, 9)]
 _QUICK_DIMS = [10**6, 10**7, 10**8]
@@ -62,7 +63,7 @@ def _measure(sweep: Sweep) -> _Search:
         for method in methods
         for dim in (_QUICK_DIMS if sweep.quick else _DIMS)
     }
-    found = sweep.map(ladders.descend, settings.values(), spread=True)
+    found = sweep.map(convergence.descend, settings.values(), spread=True)
     return _Search(dict(zip(settings, found, strict=True)))
 
 

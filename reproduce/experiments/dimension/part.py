@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from reproduce import fitting
-from reproduce.cases.ladders import Ladder
-from reproduce.fitting import Fit
-from reproduce.panels import Panel
-from reproduce.records import Claim, Row, Table
+from reproduce.measure import fitting
+from reproduce.measure.cases.convergence import Ladder
+from reproduce.measure.fitting import Fit
+from reproduce.report.panels import Panel
+from reproduce.report.records import Claim, Row, Table
 
 # Interpolation between rungs, as a share of the step.
 _INTERPOLATION = 0.003

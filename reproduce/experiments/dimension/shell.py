@@ -1,11 +1,11 @@
 """W2 on N(0, I) in high dimension, from the compiled steps and from the pair term."""
 
-from reproduce.cases import symmetric
-from reproduce.cases.symmetric import Shell
 from reproduce.experiments.dimension.part import Part
-from reproduce.panels import COST, Panel, Series
-from reproduce.records import Claim, Table, stored
-from reproduce.sweep.runner import Sweep
+from reproduce.measure.cases import symmetric
+from reproduce.measure.cases.symmetric import Shell
+from reproduce.report.panels import COST, Panel, Series
+from reproduce.report.records import Claim, Table, stored
+from reproduce.runner.sweep import Sweep
 
 _METHODS = ("urlmc", "uplmc", "dmrlmc", "arlmc", "ubu", "quicsort")
 _DIMS = (10**6, 10**8)

@@ -3,12 +3,13 @@
 import math
 from typing import NamedTuple
 
-from reproduce.cases import ladders, targets
-from reproduce.cases.ladders import Ladder
 from reproduce.experiments.dimension.part import Part
-from reproduce.panels import Panel, Series
-from reproduce.records import Claim, Table, stored
-from reproduce.sweep.runner import Sweep
+from reproduce.measure import targets
+from reproduce.measure.cases import convergence
+from reproduce.measure.cases.convergence import Ladder
+from reproduce.report.panels import Panel, Series
+from reproduce.report.records import Claim, Table, stored
+from reproduce.runner.sweep import Sweep
 
 _METHOD = "uplmc"
 _FIRST_STEP = 0.4
@@ -104,7 +105,7 @@ def run(sweep: Sweep) -> Part:
                 "span": [0.1 if sweep.quick else min(wanted), max(wanted) * math.e],
             }
         )
-    points = dict(zip(dims, sweep.map(ladders.descend, settings, spread=True), strict=True))
+    points = dict(zip(dims, sweep.map(convergence.descend, settings, spread=True), strict=True))
     found = {dim: Ladder(some, "w2") for dim, some in points.items()}
     cells = {criterion: _cells(found, criterion) for criterion in _CRITERIA}
     shown = [

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 from reproduce.experiments.method_map import problems
 from reproduce.experiments.method_map.problems import Sheet
 from reproduce.experiments.method_map.verdicts import LOSES, TIES, UNDECIDED, WINS, Contest, Cost
-from reproduce.panels import Panel, Series
-from reproduce.records import Claim, Report, Row, Table, plain, stored
-from reproduce.sweep.runner import Sweep
+from reproduce.report.json_values import plain
+from reproduce.report.panels import Panel, Series
+from reproduce.report.records import Claim, Report, Row, Table, stored
+from reproduce.runner.sweep import Sweep
 
 _POISSON = ("oplmc", "uplmc")
 _RANDOM_TIMES = (*_POISSON, "orlmc", "urlmc", "dmrlmc", "arlmc")

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from reproduce import paper
-from reproduce.cases import aliasing, exact, targets
-from reproduce.cases.targets import Spec
-from reproduce.experiments.coupled_ladder import UPPER_BOUND
-from reproduce.experiments.logistic import posteriors
-from reproduce.experiments.logistic.posteriors import Posterior
 from reproduce.experiments.method_map.verdicts import Cost
-from reproduce.measurements import Refusal, Run
-from reproduce.sweep.runner import Sweep
+from reproduce.measure import targets
+from reproduce.measure.cases import aliasing, exact
+from reproduce.measure.measurements import Refusal, Run
+from reproduce.measure.studies import posteriors
+from reproduce.measure.studies.coupled_runs import UPPER_BOUND
+from reproduce.measure.studies.posteriors import Posterior
+from reproduce.measure.targets import Spec
+from reproduce.runner.sweep import Sweep
 
 # In the target's sds, in every coordinate. From the centre, the slowest mode is never excited.
 _START = 1.0

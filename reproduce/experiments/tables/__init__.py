@@ -6,18 +6,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from reproduce import paper, scheme_file
-from reproduce.cases import targets
-from reproduce.cases.exact import NOT_CONVERGING
-from reproduce.cases.targets import Spec
-from reproduce.experiments import exact_ladder, response_ladder
+from reproduce import paper
 from reproduce.experiments.tables import kernel_checks, layout, rows
 from reproduce.experiments.tables.rows import TableRow
-from reproduce.measurements import Refusal
+from reproduce.measure import scheme_file, targets
+from reproduce.measure.cases.exact import NOT_CONVERGING
+from reproduce.measure.measurements import Refusal
+from reproduce.measure.studies import exact_laws, linear_response
+from reproduce.measure.targets import Spec
+from reproduce.measure.user_code import Sources
 from reproduce.paper import Bound
-from reproduce.records import Report
-from reproduce.sweep.runner import Sweep
-from reproduce.user_code import Sources
+from reproduce.report.records import Report
+from reproduce.runner.sweep import Sweep
 
 _EPSILONS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 
@@ -52,7 +52,7 @@ def _refusals(
     methods = [bound.method for bound in bounds]
     if not targets.has_exact_laws(spec):
         return dict.fromkeys(methods, "")
-    trials = exact_ladder.finest_steps(sweep, spec, methods, own)
+    trials = exact_laws.finest_steps(sweep, spec, methods, own)
     refused = {method: no.reason for method, no in trials.items() if isinstance(no, Refusal)}
     # The paper's rows are measured alike, so that they can be compared.
     shared = next((reason for method, reason in refused.items() if method not in own), None)
@@ -78,7 +78,7 @@ def run(
     stalled = [b for b in bounds if refused.get(b.method, "").startswith(NOT_CONVERGING)]
     solved = [bound for bound in bounds if bound.method not in refused]
     simulated = [bound for bound in bounds if bound not in solved + stalled]
-    default = exact_ladder.default_epsilons(sweep, spec) if solved else _EPSILONS
+    default = exact_laws.default_epsilons(sweep, spec) if solved else _EPSILONS
     epsilons = sorted(set(epsilons or default), reverse=True)
 
     found: list[TableRow] = []
@@ -106,9 +106,9 @@ def run(
     settings = _settings(sweep, spec, epsilons)
     report = layout.report(name, spec, settings, found, notes + targets.caveats(spec), unchecked)
     if study and not solved and one == spec:
-        mala = response_ladder.mala(sweep, spec)
+        mala = linear_response.mala(sweep, spec)
         report.tables.append(layout.of_mala(mala, epsilons, targets.w2_unit(spec)))
     if study:
-        report.tables += response_ladder.agreement_table({target: study})
+        report.tables += linear_response.agreement_table({target: study})
         report.failures += study.failures()
     return report

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from reproduce.cases import kernels
-from reproduce.cases.targets import Spec
 from reproduce.experiments.tables.rows import TableRow
-from reproduce.measurements import KernelCheck, Metric
-from reproduce.sweep.runner import Sweep
+from reproduce.measure.cases import kernels
+from reproduce.measure.measurements import KernelCheck
+from reproduce.measure.targets import Spec
+from reproduce.paper import Metric
+from reproduce.runner.sweep import Sweep
 
 # In coordinates times gradient calls, for one run of the kernel.
 _WORK = 6e8

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
-from reproduce import fitting, paper
-from reproduce.cases import targets
-from reproduce.cases.targets import Spec
-from reproduce.experiments import response_ladder
+from reproduce import paper
 from reproduce.experiments.tables.rows import TableRow
-from reproduce.measurements import AdjustedMixing, KernelCheck, Metric, Refusal
-from reproduce.records import Claim, Detail, Report, Row, Table, stored
+from reproduce.measure import fitting, targets
+from reproduce.measure.measurements import AdjustedMixing, KernelCheck, Refusal
+from reproduce.measure.studies import linear_response
+from reproduce.measure.targets import Spec
+from reproduce.paper import Metric
+from reproduce.report.records import Claim, Detail, Report, Row, Table, stored
 
 _TITLES = {"table1": "Table 1: overdamped dynamics", "table2": "Table 2: underdamped dynamics"}
 _MARGIN = "relative error"
@@ -98,7 +99,7 @@ def of_mala(mixing: AdjustedMixing | Refusal, epsilons: Sequence[float], unit: f
     title = "For comparison: MALA, which has no bias"
     if isinstance(mixing, Refusal):
         return Table(title, [{"method": "mala", "remark": f"not measured: {mixing.reason}"}])
-    calls = {f"ε={e:g}": response_ladder.mala_calls(mixing, e * unit)[0] for e in epsilons}
+    calls = {f"ε={e:g}": linear_response.mala_calls(mixing, e * unit)[0] for e in epsilons}
     margin = {_MARGIN: mixing.high / mixing.steps - 1}
     rows = [{"method": "mala", "calls of": of, **calls, **margin} for of in ("the gradient", "f")]
     note = (

@@ -4,19 +4,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from reproduce import fitting
-from reproduce.cases import targets
-from reproduce.cases.coupled import MIXING_RELAXATIONS, mixing_margin
-from reproduce.cases.targets import Spec
-from reproduce.experiments import exact_ladder, response_ladder
-from reproduce.experiments.coupled_ladder import EXTRAPOLATED, INTERPOLATED, UPPER_BOUND, Ladder
-from reproduce.experiments.response_ladder import Study
-from reproduce.fitting import Fit
-from reproduce.measurements import Errors, KernelCheck, Metric, Run
-from reproduce.paper import Bound
-from reproduce.records import Detail
-from reproduce.sweep.runner import Sweep
-from reproduce.user_code import Sources
+from reproduce.measure import fitting, targets
+from reproduce.measure.cases.coupled import MIXING_RELAXATIONS, mixing_margin
+from reproduce.measure.fitting import Fit
+from reproduce.measure.measurements import Errors, KernelCheck, Run
+from reproduce.measure.studies import exact_laws, linear_response
+from reproduce.measure.studies.coupled_runs import EXTRAPOLATED, INTERPOLATED, UPPER_BOUND, Ladder
+from reproduce.measure.studies.linear_response import Study
+from reproduce.measure.targets import Spec
+from reproduce.measure.user_code import Sources
+from reproduce.paper import Bound, Metric
+from reproduce.report.records import Detail
+from reproduce.runner.sweep import Sweep
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ def by_exact_laws(
 ) -> tuple[list[TableRow], list[str]]:
     """The rows, and notes on them."""
     pairs = [(bound.method, bound.metric) for bound in bounds]
-    ladders = exact_ladder.measure(sweep, target, pairs, epsilons, own=own)
+    ladders = exact_laws.measure(sweep, target, pairs, epsilons, own=own)
     rows = []
     for bound in bounds:
         ladder = ladders[bound.method, bound.metric]
@@ -149,7 +148,7 @@ def by_reference_chains(
     """Likewise, for `copies` independent copies of the target."""
     methods = list(dict.fromkeys(bound.method for bound in bounds))
     fitted = {m: {bound.metric for bound in bounds if bound.method == m} for m in methods}
-    study = response_ladder.measure(sweep, target, methods, own, fitted=fitted)
+    study = linear_response.measure(sweep, target, methods, own, fitted=fitted)
     rows = []
     for bound in bounds:
         ladder = study.ladders[bound.method]

@@ -2,8 +2,8 @@
 
 from reproduce.experiments import rippled
 from reproduce.experiments.worst import accuracy, questions, size
-from reproduce.records import Report, stored
-from reproduce.sweep.runner import Sweep
+from reproduce.report.records import Report, stored
+from reproduce.runner.sweep import Sweep
 
 
 def run(sweep: Sweep) -> Report:

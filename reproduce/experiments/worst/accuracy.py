@@ -2,15 +2,17 @@
 
 from typing import NamedTuple
 
-from reproduce import fitting, paper
-from reproduce.cases import targets, worst
-from reproduce.cases.shapes import FAMILIES
-from reproduce.cases.worst import Worst
+from reproduce import paper
 from reproduce.experiments.rippled import tightness
-from reproduce.fitting import Fit
-from reproduce.measurements import Errors, Metric
-from reproduce.records import Table
-from reproduce.sweep.runner import Sweep
+from reproduce.measure import fitting, targets
+from reproduce.measure.cases import worst
+from reproduce.measure.cases.worst import Worst
+from reproduce.measure.fitting import Fit
+from reproduce.measure.measurements import Errors
+from reproduce.measure.targets.shapes import FAMILIES
+from reproduce.paper import Metric
+from reproduce.report.records import Table
+from reproduce.runner.sweep import Sweep
 
 BOUNDS = [bound for table in paper.TABLES.values() for bound in table]
 METRICS: dict[str, list[Metric]] = {

@@ -3,14 +3,15 @@
 import math
 from itertools import pairwise
 
-from reproduce import fitting, paper
-from reproduce.cases import targets, worst
-from reproduce.cases.worst import Duel
-from reproduce.experiments import exact_ladder
+from reproduce import paper
 from reproduce.experiments.worst.accuracy import Search
-from reproduce.measurements import Errors, Run
-from reproduce.records import Claim, Table
-from reproduce.sweep.runner import Sweep
+from reproduce.measure import fitting, targets
+from reproduce.measure.cases import worst
+from reproduce.measure.cases.worst import Duel
+from reproduce.measure.measurements import Errors, Run
+from reproduce.measure.studies import exact_laws
+from reproduce.report.records import Claim, Table
+from reproduce.runner.sweep import Sweep
 
 _DUEL_STEPS = {"oplmc": 0.009, "uplmc": 0.12}
 _DUEL_MOVES = 12
@@ -108,9 +109,9 @@ def duel_table(found: list[list[Duel]]) -> Table:
 
 def against_baoab(sweep: Sweep) -> dict[str, list[Run]]:
     """The cheapest runs on log-cosh."""
-    epsilons = exact_ladder.default_epsilons(sweep, _LOGCOSH) if sweep.quick else _CROSSING_EPSILONS
+    epsilons = exact_laws.default_epsilons(sweep, _LOGCOSH) if sweep.quick else _CROSSING_EPSILONS
     methods = ("baoab", *_MIDPOINT_METHODS)
-    found = exact_ladder.measure(sweep, _LOGCOSH, [(m, "w2") for m in methods], epsilons)
+    found = exact_laws.measure(sweep, _LOGCOSH, [(m, "w2") for m in methods], epsilons)
     return {method: ladder.runs for (method, _), ladder in found.items()}
 
 

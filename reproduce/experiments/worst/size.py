@@ -3,15 +3,16 @@
 import math
 from typing import NamedTuple
 
-from reproduce import fitting, paper
-from reproduce.cases import worst
-from reproduce.cases.worst import Spectrum
+from reproduce import paper
 from reproduce.experiments.rippled import tightness
 from reproduce.experiments.worst.accuracy import BOUNDS, METRICS
-from reproduce.fitting import Fit
-from reproduce.measurements import Metric
-from reproduce.records import Row, Table
-from reproduce.sweep.runner import Sweep
+from reproduce.measure import fitting
+from reproduce.measure.cases import worst
+from reproduce.measure.cases.worst import Spectrum
+from reproduce.measure.fitting import Fit
+from reproduce.paper import Metric
+from reproduce.report.records import Row, Table
+from reproduce.runner.sweep import Sweep
 
 _SYMBOLS = {"kappa": "κ", "dim": "d"}
 # By ε, from the largest down. The other size stays at 10. A bound holds at every ε: at the coarse

@@ -1,0 +1,254 @@
+"""The cheapest run on a one-dimensional or product target, from laws on a grid.
+
+A law costs far more than a Gaussian's, so the search runs on the coarsest grid that is accurate
+enough for it, and only its answer is checked at full accuracy.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
+
+from plmc_numba._analysis.grid.distances import Distances
+from plmc_numba._analysis.grid.solver import STRICT, Goal, Laws, Problem
+from plmc_numba._analysis.search.bracketing import Bracket, Trial, find_bracket
+from plmc_numba._analysis.search.friction import best_friction, wants_best
+from plmc_numba._analysis.search.run_length import CheapestRun, best_log_step, run_of, settling_time
+from plmc_numba._engine.blas import one_blas_thread
+from plmc_numba._errors import Unresolved
+from plmc_numba._schemes.integrator import Integrator
+from plmc_numba._schemes.method import Method
+
+# Below this in each coordinate, in the target's sds for W2, an error is not known to 1%.
+_LEAST_EPSILON = 2e-8
+# The first step tried, in units of the greatest curvature. Both are cheap to resolve.
+_FIRST_OVERDAMPED = 0.15
+_FIRST_UNDERDAMPED = 0.3
+_FRICTION_PRECISION = 0.1
+
+# The search's own laws are looser and smaller than the answer's.
+_SEARCH_TOLERANCE = 0.03
+_SEARCH_WORK = 1.5e10
+# PLMC's series makes its large steps far costlier, and each failure uses up the work. The other
+# methods get this many times as much.
+_WORK_WITHOUT_A_SERIES = 3
+# Up to this for one grid, all three distances can usually be refined within the search's work.
+_CHEAP_WORK = 2e8
+
+# The law after this many steps is the limit, on a grid that also serves the way there.
+_FOREVER = 2**80
+_MOST_STEPS = 2**60
+# An error has settled once it is within this share of ε of its limit.
+_SETTLED = 0.01
+# Below this multiple of the root of the curvature, the friction lets the mean swing.
+_CRITICAL_FRICTION = 1.999
+
+# The next are in the logarithm of the step. Where the bias reaches ε is sought from this far below
+# the bracket to this far above it, since another grid may move it.
+_BELOW_THE_BRACKET = 0.05
+_ABOVE_THE_BRACKET = 0.02
+_TOP_PRECISION = 2e-4
+# A best step within this of the top is limited by whatever limits the top.
+_AT_THE_TOP = 0.02
+# A run of so few steps takes a smaller one by this, while that leaves this share of a step spare.
+_FEW_STEPS = 6
+_SPARING = 0.1
+_SPARE = 0.05
+
+# To compare frictions, the steps tried as multiples of the bracket's low end; and their least
+# ratio to its high end.
+_ROUGH_SHARES = (1.12, 1.0, 0.9, 0.8)
+_BELOW_HIGH = 1.02
+# If a finer grid puts the limit just outside ε, the step shrinks by one of these, so many times.
+_SHRINK_IF_ACCURATE = 0.995
+_SHRINK_IF_BOUND = 0.97
+_MOST_SHRINKS = 8
+# And if it puts the length just too short, these factors on it are tried, with so many more steps.
+_LONGER = ((1, 0), (1.02, 1), (1.5, 2))
+
+
+class _Search:
+    def __init__(
+        self, problem: Problem, method_at: Callable[[float], Method], metric: str, epsilon: float
+    ) -> None:
+        self._problem = problem
+        self._method_at = method_at
+        self._metric = metric
+        self._epsilon = epsilon
+        self._checked = ("w2" if metric == "w2_lower" else metric,)
+
+    def _error(self, law: Distances) -> float:
+        error = {"w2": law.w2, "w2_lower": law.bures, "kl": math.sqrt(law.kl), "tv": law.tv}
+        return math.inf if math.isnan(error[self._metric]) else error[self._metric]
+
+    def _error_after(self, solution: Laws, n_steps: int | None) -> float:
+        return self._error(solution.after(n_steps, self._checked))
+
+    def _period(self, eta: float) -> float:
+        """In steps, of the slowest swing of the mean; 0 if the friction allows none."""
+        profile = self._problem.profile
+        friction = self._method_at(eta).friction
+        swings = 0 < friction < _CRITICAL_FRICTION * math.sqrt(profile.curvature)
+        return 2 * math.pi * profile.sd / eta if swings else 0.0
+
+    def _steps(self, solution: Laws, eta: float) -> float:
+        """After which the error stays within ε."""
+        error = cache(partial(self._error_after, solution))
+        limit = error(None)
+        if not limit < self._epsilon:
+            return math.inf
+        margin = min(_SETTLED * self._epsilon, self._epsilon - limit)
+        settled = 4
+        # Two looks, since a swinging error passes through its limit.
+        while not max(abs(error(n) - limit) for n in (settled, settled * 5 // 4)) < margin:
+            settled *= 2
+            if settled > _MOST_STEPS:
+                return math.inf
+        return settling_time(error, self._epsilon, settled, self._period(eta))
+
+    def _trial(self, eta: float) -> Trial:
+        method = self._method_at(eta)
+        if self._problem.instability(method):
+            return Trial(math.inf, "stability")
+        work = _SEARCH_WORK * (1 if method.scheme.needs.k else _WORK_WITHOUT_A_SERIES)
+        goal = Goal(_SEARCH_TOLERANCE, work, self._checked, self._epsilon)
+        try:
+            found = self._problem.resolve(method, _FOREVER, goal)
+        except Unresolved:
+            return Trial(math.inf, "range")
+        return Trial(self._error(found.distances), "bias", found.enough)
+
+    def bracket(self, first_step: float) -> Bracket:
+        def explain(eta: float) -> None:
+            self._problem.resolve(self._method_at(eta), None)
+
+        return find_bracket(self._trial, first_step, self._epsilon, explain)
+
+    def best_step(self, bracket: Bracket) -> tuple[float, str]:
+        """The step with the shortest run, and what limits it."""
+        from scipy.optimize import brentq
+
+        def solve(log_eta: float) -> Laws:
+            return bracket.approximation(self._method_at(math.exp(log_eta))).solve()
+
+        @cache
+        def excess(log_eta: float) -> float:
+            error = self._error_after(solve(log_eta), None)
+            # Short of ε by the answer's tolerance, so that any grid that passes agrees.
+            return math.log(min(error, 1e300) * (1 + STRICT.tolerance) / self._epsilon)
+
+        @cache
+        def cost(log_eta: float) -> float:
+            return min(self._steps(solve(log_eta), math.exp(log_eta)), 1e30)
+
+        top = math.log(bracket.low)
+        below = top - _BELOW_THE_BRACKET
+        above = math.log(bracket.high) + _ABOVE_THE_BRACKET
+        if bracket.limit == "bias" and excess(below) < 0 < excess(above):
+            top = brentq(excess, below, above, xtol=_TOP_PRECISION)
+
+        best = best_log_step(cost, top)
+        limit = "bias" if best < top - _AT_THE_TOP else bracket.limit
+
+        # If a smaller step needs no more whole steps, it has more room and is easier to resolve.
+        while (
+            0 < cost(best) <= _FEW_STEPS and cost(best - _SPARING) < math.ceil(cost(best)) - _SPARE
+        ):
+            best -= _SPARING
+        # No run has fewer steps than one.
+        return math.exp(best), "bias" if cost(best) <= 1 else limit
+
+    def rough_steps(self, bracket: Bracket) -> float:
+        """The least over a few steps just below the bracket's top, for comparing frictions."""
+        steps = []
+        for share in _ROUGH_SHARES:
+            method = self._method_at(min(share * bracket.low, bracket.high / _BELOW_HIGH))
+            steps.append(self._steps(bracket.approximation(method).solve(), method.step_size))
+        return min(steps)
+
+    def checked_run(self, eta: float, limit: str, bracket: Bracket) -> CheapestRun:
+        """The length from the very laws that `exact_law` gives, if those are cheap."""
+        in_one_metric = STRICT._replace(metrics=self._checked, epsilon=self._epsilon)
+        goals = [in_one_metric]
+        if bracket.approximation(self._method_at(eta)).work < _CHEAP_WORK:
+            goals.insert(0, STRICT._replace(max_work=_SEARCH_WORK))
+        for goal in goals if limit != "range" else ():
+            with contextlib.suppress(Unresolved):
+                return self._first_run(eta, limit, goal, _SHRINK_IF_ACCURATE)
+        # What is left is an upper bound, so a margin can take the place of a costly accuracy.
+        reduced = self._epsilon * (1 - _SEARCH_TOLERANCE)
+        within = _Search(self._problem, self._method_at, self._metric, reduced)
+        loose = in_one_metric._replace(tolerance=_SEARCH_TOLERANCE)
+        return within._first_run(eta, "range", loose, _SHRINK_IF_BOUND)
+
+    def _first_run(self, eta: float, limit: str, goal: Goal, shrink: float) -> CheapestRun:
+        """At this step, or a little below if a finer grid puts its limit just outside ε."""
+        for attempt in range(_MOST_SHRINKS):
+            method = self._method_at(eta * shrink**attempt)
+            if (n_steps := self._checked_length(method, goal)) is not None:
+                return run_of(method, n_steps, limit)
+        raise Unresolved(f"no step was found whose error stays within {self._epsilon:g}")
+
+    def _checked_length(self, method: Method, goal: Goal) -> int | None:
+        to_the_limit = self._problem.resolve(method, _FOREVER, goal).solution
+        steps = self._steps(to_the_limit, method.step_size)
+        del to_the_limit
+        if math.isinf(steps):
+            return None
+        # The transient may need another grid than the limit does, which need not serve a long run.
+        solution = self._problem.resolve(method, math.ceil(steps), goal).solution
+        error = cache(partial(self._error_after, solution))
+        lengths = (math.ceil(steps * factor) + more for factor, more in _LONGER)
+        within = next((n for n in lengths if error(n) <= self._epsilon), None)
+        if within is None:
+            return None
+        period = self._period(method.step_size)
+        return math.ceil(settling_time(error, self._epsilon, within, period))
+
+
+def cheapest_run(
+    problem: Problem, scheme: Integrator, epsilon: float, metric: str, k: Any, friction: Any
+) -> CheapestRun:
+    profile = problem.profile
+    best = wants_best(friction)
+
+    def method_at(gamma: Any, eta: float) -> Method:
+        return problem.method(scheme, eta, k(eta) if callable(k) else k, gamma)
+
+    curvature = profile.greatest_curvature
+    first = _FIRST_OVERDAMPED / curvature
+    if scheme.needs.velocity:
+        first = _FIRST_UNDERDAMPED / math.sqrt(curvature)
+    # Bad arguments are reported before anything else.
+    method_at(None if best else friction, first)
+    least = _LEAST_EPSILON * math.sqrt(problem.dim) * (profile.sd if metric.startswith("w2") else 1)
+    if epsilon < least:
+        raise Unresolved(f"epsilon={epsilon:g} is below {least:.2g}, where rounding takes over")
+
+    @cache
+    def bracketed(gamma: Any) -> tuple[_Search, Bracket]:
+        nonlocal first
+        search = _Search(problem, partial(method_at, gamma), metric, epsilon)
+        bracket = search.bracket(first)
+        # The next friction's step will be near this one's.
+        first = bracket.low
+        return search, bracket
+
+    def steps_at(gamma: float) -> float:
+        with contextlib.suppress(Unresolved):
+            search, bracket = bracketed(gamma)
+            return search.rough_steps(bracket)
+        return math.inf
+
+    def run_at(gamma: Any) -> CheapestRun:
+        search, bracket = bracketed(gamma)
+        return search.checked_run(*search.best_step(bracket), bracket)
+
+    with one_blas_thread():
+        runs = [run_at(None if best else friction)]
+        if best:
+            with contextlib.suppress(Unresolved):
+                gamma = best_friction(steps_at, profile.sd**-2, curvature, _FRICTION_PRECISION)
+                runs.append(run_at(gamma))
+    return min(runs, key=lambda run: run.grad_calls)

@@ -1,0 +1,165 @@
+"""The functions whose biases are measured: products of polynomials on the principal axes.
+
+Any basis gives a lower bound on a distance, and a richer one a closer bound.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from itertools import combinations_with_replacement, islice, product
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from plmc_numba._analysis.simulated.response.survey import Shape
+from plmc_numba._simd.linking import Array
+
+# A function is a product of factors (axis, degree). A negative axis stands for a pool of axes.
+Function = tuple[tuple[int, int], ...]
+
+# Up to each dimension, the basis has every function up to this total degree.
+_DEGREES = {1: 10, 2: 8, 5: 6, 7: 4}
+# Beyond them, each kind of cross term gets this many.
+_OF_A_KIND = 450
+_POOLS = 4
+# A factor of degree 1 or 2 is Hermite's polynomial. A few draws in the tails would decide the
+# moments of higher ones, so those are Legendre's, of tanh(u/r), with r this many sds.
+_RADIUS = 2.5
+_ROWS_AT_ONCE = 2048
+
+
+def _all_up_to(dim: int, degree: int) -> Iterator[Function]:
+    for total in range(1, degree + 1):
+        for axes in combinations_with_replacement(range(dim), total):
+            yield tuple(Counter(axes).items())
+
+
+def _chosen(dim: int) -> Iterator[Function]:
+    """Up to the fourth degree, with the widest axes first in each kind.
+
+    The midpoint methods tie all pairs of coordinates together, by their shared random time. In
+    high dimension that is most of their bias, and pools of axes catch it with a few functions.
+    """
+
+    # A matrix over the basis must stay small beside the draws.
+    of_a_kind = _OF_A_KIND if dim <= _OF_A_KIND else _OF_A_KIND // 4
+
+    def pairs() -> Iterator[tuple[int, int]]:
+        return ((wider, axis) for axis in range(dim) for wider in range(axis))
+
+    yield from (((axis, degree),) for axis in range(dim) for degree in (1, 2))
+    yield from (((axis, degree),) for axis in range(min(dim, of_a_kind // 4)) for degree in (3, 4))
+    for first, second in ((1, 1), (2, 1), (1, 2), (2, 2)):
+        count = of_a_kind if first == second == 1 else of_a_kind // 3
+        yield from (((i, first), (j, second)) for i, j in islice(pairs(), count))
+    if math.comb(dim, 2) > of_a_kind // 3:
+        pools = range(-_POOLS, 0)
+        yield from (((a, 2), (b, 2)) for a, b in combinations_with_replacement(pools, 2))
+
+
+def _degree(function: Function) -> int:
+    return sum(degree for _, degree in function)
+
+
+def _functions(dim: int) -> list[Function]:
+    """By rising degree, of which the last is even: a symmetric target has no bias in odd ones."""
+    for most, degree in _DEGREES.items():
+        if dim <= most:
+            return list(_all_up_to(dim, degree))
+    return sorted(_chosen(dim), key=_degree)
+
+
+def _legendre(t: Array, degree: int) -> Array:
+    """From degree 0 on, along a new first axis."""
+    return np.moveaxis(legendre.legvander(t, degree), -1, 0)
+
+
+class Basis:
+    def __init__(self, shape: Shape) -> None:
+        self._shape = shape
+        self.widest_sd = float(shape.sds[0])
+        dim = len(shape.sds)
+        functions = _functions(dim)
+        self.degrees = np.array([_degree(function) for function in functions])
+        high = [factor for function in functions for factor in function if factor[1] > 2]
+        self._n_high = 1 + max(axis for axis, _ in high)
+        self._top = max(degree for _, degree in high)
+        self._pools = np.zeros((_POOLS, dim))
+        for pool, axes in zip(self._pools, np.array_split(np.arange(dim), _POOLS), strict=True):
+            pool[axes] = 1 / math.sqrt(max(len(axes), 1))
+
+        # In the order of the rows of `_factors`, after the constant.
+        factors = [(axis, degree) for degree, axis in product((1, 2), range(dim))]
+        factors += [(axis, n) for n, axis in product(range(3, self._top + 1), range(self._n_high))]
+        factors += [(pool, 2) for pool in range(-_POOLS, 0)]
+        rows = {factor: row for row, factor in enumerate(factors, 1)}
+        self._rows = np.zeros((len(functions), max(map(len, functions))), int)
+        for row, function in zip(self._rows, functions, strict=True):
+            row[: len(function)] = [rows[factor] for factor in function]
+        self._axes = np.array([dim, *(axis for axis, _ in factors)])
+
+    def __len__(self) -> int:
+        return len(self.degrees)
+
+    def _standardised(self, points: Array) -> Array:
+        shape = self._shape
+        return ((points - shape.centre) @ shape.axes / shape.sds).T
+
+    def _factors(self, u: Array) -> Array:
+        squares = (u**2 - 1) / math.sqrt(2)
+        levelled = np.tanh(u[: self._n_high] / _RADIUS)
+        high = _legendre(levelled, self._top)[3:].reshape(-1, u.shape[1])
+        return np.vstack([np.ones(u.shape[1]), u, squares, high, self._pools @ squares])
+
+    def _slopes(self, u: Array) -> Array:
+        """Of each factor along its own axis. A pool's are left out."""
+        t = np.tanh(u[: self._n_high] / _RADIUS)
+        values = _legendre(t, self._top)
+        # (1 − t²) Pₙ′ = n (Pₙ₋₁ − t Pₙ)
+        degrees = np.arange(3, self._top + 1)[:, None, None]
+        high = degrees * (values[2:-1] - t * values[3:]) / _RADIUS
+        none = np.zeros((1, u.shape[1]))
+        parts = [none, np.ones_like(u), math.sqrt(2) * u, high.reshape(-1, u.shape[1])]
+        return np.vstack([*parts, *[none] * _POOLS])
+
+    def values(self, points: Array) -> Array:
+        """(function, point)"""
+        factors = self._factors(self._standardised(points))
+        found = factors[self._rows[:, 0]]
+        for rows in self._rows.T[1:]:
+            found *= factors[rows]
+        return found
+
+    def _along(self, axis: int, u: Array, factors: Array, slopes: Array) -> tuple[Array, Array]:
+        """The functions that vary along an axis, and their derivatives in its sds."""
+        pool = int(self._pools[:, axis].argmax())
+        owners = self._axes[self._rows]
+        in_pool = owners == pool - _POOLS
+        varies = (owners == axis) | in_pool
+        some = np.flatnonzero(varies.any(axis=1))
+        derivatives = np.zeros((len(some), u.shape[1]))
+        for slot in range(self._rows.shape[1]):
+            here = np.flatnonzero(varies[some, slot])
+            rows = self._rows[some[here]]
+            term = slopes[rows[:, slot]]
+            term[in_pool[some[here], slot]] = self._pools[pool, axis] * math.sqrt(2) * u[axis]
+            for others in np.delete(rows, slot, axis=1).T:
+                term *= factors[others]
+            derivatives[here] += term
+        return some, derivatives
+
+    def moments(self, draws: Array) -> tuple[Array, Array, Array]:
+        """E φ, E φφᵀ and E ∇φ·∇φᵀ over the draws."""
+        mean = np.zeros(len(self))
+        products, slopes_products = np.zeros((2, len(self), len(self)))
+        for points in np.array_split(draws, math.ceil(len(draws) / _ROWS_AT_ONCE)):
+            values = self.values(points)
+            mean += values.sum(axis=1)
+            products += values @ values.T
+            u = self._standardised(points)
+            factors = self._factors(u)
+            slopes = self._slopes(u)
+            for axis, sd in enumerate(self._shape.sds):
+                some, derivatives = self._along(axis, u, factors, slopes)
+                slopes_products[np.ix_(some, some)] += derivatives @ derivatives.T / sd**2
+        return mean / len(draws), products / len(draws), slopes_products / len(draws)

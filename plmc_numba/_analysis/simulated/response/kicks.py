@@ -1,0 +1,150 @@
+"""A step's local error at given states, as moves for the four copies of each chain."""
+
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from plmc_numba._analysis.simulated.response.survey import Scales
+from plmc_numba._schemes.method import Method
+from plmc_numba._schemes.theory.local_error import Mean, Stage
+from plmc_numba._schemes.theory.tableau import Tableau
+from plmc_numba._simd.linking import Array
+from plmc_numba._targets.density import Gradient
+
+# A noisy stage is taken four times, with these signs of its normals and of its probe.
+_NORMALS_SIGNS = np.array([1.0, -1.0, 1.0, -1.0])
+_PROBES_SIGNS = np.array([1.0, 1.0, -1.0, -1.0])
+# A central difference: its square is the relative error, and rounding grows as its inverse.
+_PROBE_SIZE = 0.03
+
+
+class Kick(NamedTuple):
+    """Each is (component, chain, dim). The covariance's error is E(more moreᵀ − less lessᵀ)."""
+
+    mean: Array
+    more: Array
+    less: Array
+    normals: Array
+    """Those of the step that the chains take before the kick, if they take one."""
+
+
+def _with_ancestors(stages: list[Stage]) -> list[Stage]:
+    """Each once, and after all that it depends on."""
+    found: dict[object, Stage] = {}
+    waiting = list(stages)
+    while waiting:
+        stage = waiting.pop()
+        found[stage.key()] = stage
+        waiting += [earlier for _, earlier in stage.couplings]
+    return sorted(found.values(), key=lambda stage: (stage.depth, stage.is_noisy))
+
+
+class _Stages:
+    """Those of some sums, as matrices."""
+
+    def __init__(self, sums: list[Mean], size: int) -> None:
+        stages = _with_ancestors([stage for each in sums for _, stage in each.terms])
+        self._places = {stage.key(): place for place, stage in enumerate(stages)}
+        self.n_normals = max(len(stage.on_normals) for stage in stages)
+        self._on_state = np.array([stage.on_state for stage in stages])
+        self._on_normals = np.zeros((len(stages), self.n_normals))
+        self._on_probe = np.zeros((len(stages), size))
+        self._coupling = np.zeros((len(stages), len(stages)))
+        for place, stage in enumerate(stages):
+            self._on_normals[place, : len(stage.on_normals)] = stage.on_normals
+            self._on_probe[place, : len(stage.on_probe)] = stage.on_probe
+            for weight, earlier in stage.couplings:
+                self._coupling[place, self._places[earlier.key()]] += weight
+        self._batches = []
+        first = 0
+        for (_, is_noisy), batch in groupby(stages, lambda stage: (stage.depth, stage.is_noisy)):
+            last = first + len(list(batch))
+            self._batches.append((slice(first, last), 4 if is_noisy else 1))
+            first = last
+        self.n_calls = sum((rows.stop - rows.start) * times for rows, times in self._batches)
+
+    def effects(self, of: Mean) -> Array:
+        matrix = np.zeros((len(of.linear), len(self._places)))
+        for effect, stage in of.terms:
+            matrix[:, self._places[stage.key()]] += effect
+        return matrix
+
+    def gradients(
+        self, gradient: Gradient, state: Array, normals: Array, probe: Array
+    ) -> tuple[Array, Array]:
+        """Their mean over the four signs, and their part that is odd in the probe."""
+        dim = state.shape[-1]
+        state, normals, probe = (a.reshape(-1, state[0].size) for a in (state, normals, probe))
+        found = np.empty((len(self._places), 4, state.shape[1]))
+        for rows, times in self._batches:
+            points = (self._on_state[rows] @ state)[:, None]
+            if times > 1:
+                points = (
+                    points + _NORMALS_SIGNS[:, None] * (self._on_normals[rows] @ normals)[:, None]
+                )
+                points += _PROBES_SIGNS[:, None] * (self._on_probe[rows] @ probe)[:, None]
+            earlier = slice(rows.start)
+            points -= np.tensordot(self._coupling[rows, earlier], found[earlier, :times], 1)
+            found[rows] = gradient(points.reshape(-1, dim)).reshape(points.shape)
+        return np.full(4, 0.25) @ found, _PROBES_SIGNS / 4 @ found
+
+
+class Kicks:
+    def __init__(self, method: Method, gradient: Gradient, scales: Scales) -> None:
+        self._error = error = method.local_error()
+        self._gradient = gradient
+        size = len(error.mean.linear)
+        self.units = np.array([1 / scales.rate, 1.0])[:size, None, None]
+        """In which a position and a velocity are comparable."""
+        sums = [error.mean, error.covariance, error.centre or error.mean]
+        self._stages = _Stages(sums, size)
+        self._of_mean, self._of_covariance, self._of_centre = map(self._stages.effects, sums)
+        self.takes_a_step = bool(error.forces)
+        self.follows_a_step = error.follows_a_step
+        self.n_calls = self._stages.n_calls + sum(step.coupling.shape[1] for step in error.forces)
+        """Of the gradient, for each chain."""
+
+    def _move(self, step: Tableau, state: Array, normals: Array, rng: np.random.Generator) -> Array:
+        """At a random node for each chain."""
+        nodes = rng.choice(len(step.weights), state.shape[1], p=step.weights / step.weights.sum())
+        _, points, coupling, change, responses = (part[nodes] for part in step)
+        inputs = np.concatenate([state, normals])[: points.shape[2]].transpose(1, 0, 2)
+        found = points @ inputs
+        is_idle = ~points.any(axis=2)
+        for n in range(found.shape[1]):
+            stage = found[:, n] - (coupling[:, n, None, :n] @ found[:, :n])[:, 0]
+            found[:, n] = self._gradient(np.where(is_idle[:, n, None], state[0], stage))
+        return (change @ inputs[:, : len(state)] - responses @ found).transpose(1, 0, 2)
+
+    def _as_squares(self, one: Array, other: Array) -> tuple[Array, Array]:
+        """ab + ba is a difference of two squares, which are least if a and b are of one size."""
+        sizes = [np.linalg.norm(each / self.units, axis=(0, 2))[:, None] for each in (one, other)]
+        balance = np.sqrt(sizes[0] / sizes[1])
+        one = np.divide(one, balance, out=np.zeros_like(one), where=balance > 0)
+        return (balance * other + one) / np.sqrt(2), (balance * other - one) / np.sqrt(2)
+
+    def at(self, state: Array, rng: np.random.Generator) -> Kick:
+        """For chains at `state`, which is (component, chain, dim)."""
+        error = self._error
+        normals = rng.standard_normal((self._stages.n_normals, *state.shape[1:]))
+        signs = rng.choice([-1.0, 1.0], state.shape)
+        probe = signs / self.units
+        even, odd = self._stages.gradients(self._gradient, state, normals, _PROBE_SIZE * probe)
+
+        def total(linear: Array, vector: Array, effects: Array, gradients: Array) -> Array:
+            return np.tensordot(linear, vector, 1) + (effects @ gradients).reshape(state.shape)
+
+        mean = total(error.mean.linear, state, self._of_mean, even)
+        image = total(error.covariance.linear, probe, self._of_covariance, odd / _PROBE_SIZE)
+        more, less = self._as_squares(image, signs * self.units)
+        if error.centre:
+            centre = total(error.centre.linear, state, self._of_centre, even)
+            n_normals = max(step.points.shape[2] for step in error.forces) - len(state)
+            normals = rng.standard_normal((n_normals, *state.shape[1:]))
+            # Without it, the moves of one kick and the next would be alike.
+            sign = rng.choice([-1.0, 1.0], (state.shape[1], 1))
+            for spread, step in zip((more, less), error.forces, strict=True):
+                move = self._move(step, state, normals, rng)
+                spread += sign * np.sqrt(step.weights.sum()) * (move - centre)
+        return Kick(mean, more, less, normals[: len(state)][::-1])

@@ -1,0 +1,1 @@
+"""JAX log densities as targets. `model.py` is the way in."""

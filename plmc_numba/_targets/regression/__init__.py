@@ -1,0 +1,1 @@
+"""Logistic and probit regression, and their kernels."""

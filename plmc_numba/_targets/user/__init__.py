@@ -1,0 +1,1 @@
+"""`Target`: a user's own functions, compiled if they can be."""

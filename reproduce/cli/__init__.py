@@ -1,0 +1,1 @@
+"""The `plmc` command: arguments in, output and exit status out."""

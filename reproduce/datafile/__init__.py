@@ -1,5 +1,0 @@
-"""Read a binary classification data set from a delimited table, a workbook or a LIBSVM file."""
-
-from reproduce.datafile.reader import Dataset, Options, read_dataset
-
-__all__ = ["Dataset", "Options", "read_dataset"]

@@ -1,0 +1,194 @@
+"""Every method's rate and constant on real posteriors, and where one passes another."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from reproduce import paper
+from reproduce.measure import comparisons, fitting, targets
+from reproduce.measure.fitting import Fit
+from reproduce.measure.studies import coupled_runs, linear_response, posteriors
+from reproduce.measure.studies.coupled_runs import UPPER_BOUND, Ladder
+from reproduce.measure.studies.posteriors import MALA, Posterior
+from reproduce.report.panels import Panel, Series
+from reproduce.report.records import Claim, Detail, Report, Row, Table, stored
+from reproduce.runner.sweep import Sweep
+
+_SHOWN_EPSILONS = (1e-3, 1e-6)
+_DRAWN_EPSILONS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
+# Where the third order passes BAOAB's second.
+_CLOSE_EPSILONS = (1e-6, 1e-7, 1e-8, 1e-9, 1e-10)
+_GROUPS = {
+    "Overdamped": comparisons.OVERDAMPED,
+    "Underdamped": (*comparisons.LOW_ORDER, "uplmc"),
+}
+
+
+def _exponent(ladder: Ladder) -> Fit | None:
+    order = ladder.order()
+    return order and order.reciprocal()
+
+
+def _described(name: str, posterior: Posterior) -> Row:
+    features, _ = targets.classes(posterior.spec.get("data", targets.BREAST_CANCER))
+    times = {
+        targets.is_underdamped(method): ladder.mixing.time
+        for method, ladder in posterior.study.ladders.items()
+    }
+    return {
+        "posterior": name,
+        "rows": len(features),
+        "d": features.shape[1],
+        "L": targets.build(posterior.spec).curvature,
+        "τ overdamped": times.get(False),
+        "τ underdamped": times.get(True),
+        "MALA's η": posterior.mala.step_size,
+        "its acceptance": posterior.mala.acceptance_rate,
+        "its τ in steps": posterior.mala.steps,
+        "low": posterior.mala.low,
+        "high": posterior.mala.high,
+    }
+
+
+def _rate(name: str, posterior: Posterior, method: str) -> Row:
+    ladder = posterior.study.ladders[method]
+    order = paper.BIAS_ORDERS[method]
+    # The finest step is nearest to rounding, and the coarsest is furthest from the limit.
+    middle = ladder.responses[1]
+    error = middle.errors["w2"]
+    unit = middle.errors.relative_step**order
+    return {
+        "posterior": name,
+        "method": method,
+        **fitting.columns("exponent", _exponent(ladder)),
+        "p": order,
+        "c": error.value / unit if error.resolved else None,
+        "low": error.low / unit,
+        "high": error.high / unit,
+        "last degrees' share": middle.basis_gain if error.resolved else None,
+        **{f"calls at ε={e:g}": posterior.calls(method, e).value for e in _SHOWN_EPSILONS},
+    }
+
+
+def _crossings(name: str, posterior: Posterior) -> list[Row]:
+    ladders = posterior.study.ladders
+    third = [m for m in comparisons.THIRD_ORDER if m in ladders and ladders[m].order()]
+    contests = {"MALA passes them all": ([MALA], ladders, 1.0)}
+    contests["MALA passes them all, if f costs as much as the gradient"] = ([MALA], ladders, 2.0)
+    rows = []
+    if third:
+        epsilon, low, high = posterior.passing(third, ["baoab"])
+        first = min(third, key=lambda m: posterior.calls(m, epsilon or 1e-14).value)
+        # With only an upper limit on BAOAB's bias, there is only one on this ε.
+        epsilon = epsilon if ladders["baoab"].order() else None
+        what = "a third-order method passes BAOAB"
+        rows.append({"where": what, "below ε": epsilon, "low": low, "high": high, "by": first})
+    for what, contest in contests.items():
+        epsilon, low, high = posterior.passing(*contest)
+        rows.append({"where": what, "below ε": epsilon, "low": low, "high": high, "by": MALA})
+    return [{"posterior": name} | row for row in rows]
+
+
+def _curve(posterior: Posterior, method: str, epsilons: Sequence[float]) -> Series:
+    calls = [posterior.calls(method, epsilon) for epsilon in epsilons]
+    ladder = posterior.study.ladders.get(method)
+    steps = [ladder and ladder.step_for(epsilon) for epsilon in epsilons]
+    known = [not (step and step[1] == UPPER_BOUND) for step in steps]
+    kept = [n for n, each in enumerate(calls) if math.isfinite(each.most)]
+    values, least, most = ([calls[n][end] for n in kept] for end in range(3))
+    x = [1 / epsilons[n] for n in kept]
+    return Series(method, x, values, least, most, [known[n] for n in kept], method)
+
+
+def _panels(name: str, posterior: Posterior) -> list[Panel]:
+    curves, finer = (
+        {method: _curve(posterior, method, some) for method in (*posterior.study.ladders, MALA)}
+        for some in (_DRAWN_EPSILONS, _CLOSE_EPSILONS)
+    )
+    panels = [
+        Panel(f"{group}: {name}", "1/ε", "gradient calls", comparisons.among(curves, methods))
+        for group, methods in _GROUPS.items()
+    ]
+    # Those of the third order nearly tie.
+    close = comparisons.ratios(finer, (*comparisons.THIRD_ORDER, "baoab"), "baoab")
+    ratios = Panel(f"Underdamped: {name}", "1/ε", "calls / BAOAB's", close, columns=3)
+    return [*(replace(panel, columns=3, shares_y=True) for panel in panels), ratios]
+
+
+def _claims(name: str, posterior: Posterior) -> list[Claim]:
+    ladders = posterior.study.ladders
+    claims = []
+    for method in ("uplmc", "urlmc"):
+        fit = _exponent(ladders[method])
+        claims.append(
+            Claim(
+                f"{method} needs at most ε^(−1/3) calls on a real posterior",
+                f"exponent {fit or 'not resolved'} on {name}",
+                fitting.verdict(fit, 1 / 3),
+            )
+        )
+    for poisson, rival in (("oplmc", "orlmc"), ("uplmc", "urlmc")):
+        if poisson in ladders:
+            ours, theirs = (posterior.calls(m, _SHOWN_EPSILONS[-1]) for m in (poisson, rival))
+            verdict = "holds" if ours.most < theirs.least else "unresolved"
+            claims.append(
+                Claim(
+                    f"{poisson} needs fewer calls than {rival} on a real posterior",
+                    f"{ours.value / theirs.value:.2f} times its calls at ε=1e-6 on {name}, between "
+                    f"{ours.least / theirs.most:.2f} and {ours.most / theirs.least:.2f}",
+                    "loses" if ours.least > theirs.most else verdict,
+                )
+            )
+    return claims
+
+
+def run(sweep: Sweep) -> Report:
+    names = list(posteriors.SPECS)[: 1 if sweep.quick else None]
+    found = {name: posteriors.measure(sweep, posteriors.SPECS[name]) for name in names}
+    rows: list[Row] = []
+    rates = []
+    for name, posterior in found.items():
+        ladders = posterior.study.ladders
+        rows += [{"posterior": name} | point for point in coupled_runs.all_points(ladders)]
+        rows.append(stored(posterior.mala, posterior=name, method=MALA))
+        rates += [_rate(name, posterior, method) for method in ladders if ladders[method].responses]
+    notes = [
+        "W2 ≈ c rᵖ, where r is ηL, or η√L if underdamped. Where c is blank the noise wins: only "
+        "`high` holds, and the calls are upper bounds.",
+        *dict.fromkeys(Detail(note) for each in found.values() for note in each.study.notes()),
+    ]
+    crossings = [row for name, each in found.items() for row in _crossings(name, each)]
+    tables = [
+        Table("Exponents and constants", rates, notes),
+        Table(
+            "Where one method passes another",
+            crossings,
+            [
+                "In gradient calls, at the friction 2√L. The search covers ε from 0.1 to 1e-14. A "
+                "third-order method whose bias is in the noise is left out, and may pass sooner. "
+                "Where a rival's is, `low` is blank. At a coarse ε the calls of BAOAB and lm are "
+                "upper bounds, which favours MALA's estimate but not its interval."
+            ],
+        ),
+        Table("The posteriors", [_described(name, each) for name, each in found.items()]),
+        *linear_response.agreement_table({name: each.study for name, each in found.items()}),
+    ]
+    claims = [claim for name, each in found.items() for claim in _claims(name, each)]
+    failures = [failure for each in found.values() for failure in each.study.failures()]
+    failures += [
+        f"{c.claim}: violated, with {c.measurement}" for c in claims if c.verdict == "violates"
+    ]
+    return Report(
+        "logistic",
+        "Real posteriors",
+        {"seed": sweep.seed},
+        rows,
+        tables,
+        [panel for name, each in found.items() for panel in _panels(name, each)],
+        claims,
+        failures,
+        caption="Estimated gradient calls for W2 ≤ ε on logistic regressions, with the intervals "
+        "that the errors' own give. A point with an arrow is an upper bound. MALA also calls f as "
+        "often. Right: the methods of the third order, as a multiple of BAOAB's calls. Where "
+        "those are upper bounds, the true multiple may be larger.",
+    )

@@ -1,0 +1,1 @@
+"""The means of measuring: targets, cases, convergence studies and fits."""

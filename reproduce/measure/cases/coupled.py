@@ -1,0 +1,161 @@
+"""Cases on any target: stationary errors from coupled runs, mixing times, and speed."""
+
+import contextlib
+import math
+import time
+import warnings
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+import plmc_numba as plmc
+from reproduce.measure import scheme_file, targets
+from reproduce.measure.measurements import Distance, Errors, Mixing, Refusal, Speed
+from reproduce.measure.targets import Spec
+from reproduce.measure.user_code import Sources
+from reproduce.runner.identity import seeded_as
+
+_MAX_KEPT = 2.5e7
+_BURN_IN_RELAXATIONS = 12
+# Four draws to a relaxation time.
+_MIXING_DRAWS = 1000
+_MIXING_CHAINS = 16
+MIXING_RELAXATIONS = _MIXING_CHAINS * _MIXING_DRAWS / 4
+_ESTIMATORS = {
+    "w2": plmc.CoupledRun.w2_marginal,
+    "strong": plmc.CoupledRun.strong_error,
+    "kl": plmc.CoupledRun.root_kl,
+    "tv": plmc.CoupledRun.tv,
+}
+
+
+def _quiet_coupled_run(*arguments: Any, **options: Any) -> plmc.CoupledRun:
+    """Chains that run off, and schemes with another law, are findings here and not accidents."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", plmc.AccuracyWarning)
+        return plmc.coupled_run(*arguments, **options)
+
+
+def as_distance(estimate: plmc.Estimate) -> Distance:
+    return Distance(**asdict(estimate), resolved=bool(estimate.resolved))
+
+
+@seeded_as("reproduce.cases.coupled.stationary_errors")
+def stationary_errors(
+    rng: np.random.Generator,
+    target: Spec,
+    method: str,
+    relative_step: float,
+    work: float,
+    metrics: tuple[str, ...] = tuple(_ESTIMATORS),
+    refinement: int = 16,
+    sources: Sources | None = None,
+    relaxations: int = _BURN_IN_RELAXATIONS,
+    by_bures: bool = False,
+) -> Errors | Refusal:
+    """`work` counts coordinates times steps, over all chains. PLMC runs at k = ∞.
+
+    The burn-in lasts `relaxations` relaxation times, and the run at least twice as long. W2 is that
+    of the marginals, unless `by_bures`.
+    """
+    problem = targets.build(target)
+    scheme = scheme_file.resolve(method, sources)
+    underdamped = scheme.dynamics == "underdamped"
+    dim = problem.target.dim
+    step_size = problem.step_size(relative_step, underdamped)
+    relaxation = math.ceil(problem.relaxation_time(underdamped) / step_size)
+    n_chains = 32 if problem.alike else 16
+    n_steps = max(math.ceil(work / (n_chains * dim)), 2 * relaxations * relaxation)
+    burn_in = relaxations * relaxation
+    try:
+        run = _quiet_coupled_run(
+            problem.target,
+            scheme,
+            step_size,
+            n_steps,
+            n_chains,
+            refinement=refinement,
+            burn_in=burn_in,
+            thin=math.ceil(n_steps * n_chains * dim / _MAX_KEPT),
+            rng=rng,
+            progress=False,
+            **problem.options(underdamped),
+        )
+    except plmc.DivergenceError as error:
+        return Refusal(str(error))
+    except ValueError as error:
+        if "unstable" not in str(error):
+            raise
+        return Refusal(str(error))
+    if not np.ptp(run.draws) < 1e6 * np.ptp(run.reference):
+        return Refusal("the chains ran off")
+    calls_per_step = run.grad_calls.mean() / (burn_in + n_steps)
+    run = run.pooled() if problem.alike else run
+    estimates = {metric: _ESTIMATORS[metric](run) for metric in metrics}
+    if by_bures:
+        # On a badly scaled target POT cannot give it, and the marginals' W2 stays.
+        with contextlib.suppress(ValueError):
+            estimates["w2"] = run.w2_bures()
+    found = {name: as_distance(estimate) for name, estimate in estimates.items()}
+    return Errors(method, step_size, relative_step, calls_per_step, **found)
+
+
+def mixing_margin(n_relaxations: float) -> float:
+    """Half a 95% interval for a relaxation time, as a share of it, from a run this long in all.
+
+    It is Sokal's, for a sum of autocorrelations over five relaxation times.
+    """
+    return 1.96 * math.sqrt(20 / n_relaxations)
+
+
+@seeded_as("reproduce.cases.coupled.mixing")
+def mixing(rng: np.random.Generator, target: Spec, underdamped: bool) -> Mixing:
+    """The diffusion's relaxation time: half the slowest coordinate's autocorrelation time."""
+    problem = targets.build(target)
+    step_size = problem.step_size(0.25 if problem.alike else 0.5, underdamped)
+    thin = math.ceil(problem.relaxation_time(underdamped) / step_size / 4)
+    result = plmc.sample(
+        problem.target,
+        "urlmc" if underdamped else "orlmc",
+        step_size,
+        _MIXING_DRAWS * thin,
+        _MIXING_CHAINS,
+        burn_in=50 * thin,
+        thin=thin,
+        rng=rng,
+        progress=False,
+        **problem.options(underdamped),
+    )
+    ess = result.ess.mean() if problem.alike else result.ess.min()
+    variances = result.draws.var(axis=(0, 1))
+    return Mixing(
+        time=thin * step_size * result.draws[:, :, 0].size / ess / 2,
+        spread=math.sqrt(variances.mean() if problem.alike else variances.sum()),
+    )
+
+
+def speed(
+    rng: np.random.Generator, target: Spec, method: str, sources: Sources | None = None
+) -> Speed:
+    problem = targets.build(target)
+    scheme = scheme_file.resolve(method, sources)
+    underdamped = scheme.dynamics == "underdamped"
+    options: dict[str, Any] = {"rng": rng, "threads": 1, "progress": False}
+    options |= problem.options(underdamped)
+    step_size = problem.step_size(0.05, underdamped)
+
+    def timed(n_steps: int) -> tuple[float, int]:
+        start = time.perf_counter()
+        result = plmc.sample(problem.target, scheme, step_size, n_steps, thin=n_steps, **options)
+        return time.perf_counter() - start, int(result.grad_calls.sum())
+
+    timed(1)
+    set_up = min(timed(1)[0] for _ in range(2))
+    n_steps = 8
+    while timed(n_steps)[0] < 0.02 + 3 * set_up:
+        n_steps *= 3
+    runs = [timed(n_steps) for _ in range(3)]
+    copies = problem.target.dim / target.get("dim", 1) if problem.alike else 1
+    each = sorted((seconds - set_up) / calls / copies for seconds, calls in runs)
+    return Speed(each[1], (each[2] - each[0]) / each[1])

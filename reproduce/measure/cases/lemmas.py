@@ -1,0 +1,82 @@
+"""Cases for the paper's two lemmas."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+import plmc_numba as plmc
+from reproduce.measure import targets
+from reproduce.runner.identity import seeded_as
+
+
+@dataclass(frozen=True)
+class Perturbation:
+    beta: float
+    chance: float
+    w2_squared: float
+    error: float
+    """Of the quadrature."""
+    naive: float
+    """ν, the perturbation's variance."""
+    bound: float
+
+
+@dataclass(frozen=True)
+class GradientSum:
+    target: str
+    offset: float
+    n_steps: list[int]
+    ratio: list[float]
+    """Lemma 2's left side over its right, after each number of steps."""
+    margin: list[float]
+
+
+def _perturbed_w2_squared(atoms: np.ndarray, masses: np.ndarray, n_nodes: int) -> float:
+    """∫ (x − Φ⁻¹(F(x)))² dF, for the law F of Z + V."""
+    from scipy.special import ndtr, ndtri
+
+    x = np.linspace(atoms.min() - 12, atoms.max() + 12, n_nodes)
+    offsets = x[:, None] - atoms
+    below = ndtr(offsets) @ masses
+    above = ndtr(-offsets) @ masses
+    matched = np.where(below < 0.5, ndtri(below), -ndtri(above))
+    density = np.exp(-(offsets**2) / 2) @ masses / np.sqrt(2 * np.pi)
+    return float(np.trapezoid((x - matched) ** 2 * density, x))
+
+
+def perturbed_gaussian(rng: np.random.Generator, beta: float, chance: float) -> Perturbation:
+    """Lemma 1, for V = β with probability `chance` ≤ 1/2: a centred coin, as in PLMC."""
+    atoms = np.array([beta, -beta * chance / (1 - chance)])
+    masses = np.array([chance, 1 - chance])
+    nu = masses @ atoms**2
+    value = _perturbed_w2_squared(atoms, masses, 8001)
+    error = abs(value - _perturbed_w2_squared(atoms, masses, 4001))
+    bound = 5.5 * nu**2 + (2 * nu if 5 * beta**2 > 1 else 0)
+    return Perturbation(beta, chance, value, error, nu, bound)
+
+
+def _potential(name: str, x: np.ndarray) -> np.ndarray:
+    if name == "logistic":
+        X, y = targets.classes()
+        return np.logaddexp(0, -(x @ X.T) * (2 * y - 1)).sum(axis=-1) + (x**2).sum(axis=-1) / 2
+    return (x**2 / 2 if name == "gaussian" else x**2 / 4 + np.logaddexp(x, -x)).sum(axis=-1)
+
+
+@seeded_as("reproduce.cases.lemmas.gradient_sum")
+def gradient_sum(rng: np.random.Generator, name: str, offset: float, n_chains: int) -> GradientSum:
+    """Along overdamped PLMC at ηL = 1/8, from mode + offset."""
+    target = targets.build({"name": name, "dim": 16, "kappa": 1}).target
+    start = getattr(target, "mode", np.zeros(target.dim)) + offset
+    eta = 1 / (8 * target.L)
+    lengths = 2 ** np.arange(1, 11)
+    run = plmc.sample(
+        target, "oplmc", eta, lengths[-1], n_chains, init=start, rng=rng, progress=False
+    )
+    squares = np.array([(target.grad(np.vstack([start, x])) ** 2).sum(axis=1) for x in run.draws])
+    left = squares.cumsum(axis=1)[:, lengths - 1]
+    drop = _potential(name, start) - _potential(name, run.draws[:, lengths - 1])
+    right = drop / eta + target.L * target.dim * lengths
+    ratio = left.mean(axis=0) / right.mean(axis=0)
+    margin = 1.96 * (left - ratio * right).std(axis=0, ddof=1) / np.abs(right.mean(axis=0))
+    margin /= np.sqrt(n_chains)
+    return GradientSum(name, offset, lengths.tolist(), ratio.tolist(), margin.tolist())

@@ -1,0 +1,187 @@
+"""Searches for the worst target: over one-dimensional shapes, and over Gaussian spectra."""
+
+import contextlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+import plmc_numba as plmc
+from reproduce.measure import targets
+from reproduce.measure.cases.exact import errors_of, quiet_law
+from reproduce.measure.measurements import Errors
+from reproduce.measure.targets.shapes import FAMILIES, Family, Shape
+from reproduce.paper import Metric
+
+
+@dataclass(frozen=True)
+class Worst:
+    """The largest error that was found in one family at one step."""
+
+    family: str
+    metric: Metric
+    shape: str
+    """u, where f″ = 1 + u/2."""
+    errors: Errors
+    tried: int
+    """Targets of this family that were solved for."""
+    skipped: int
+    """Those whose law could not be resolved."""
+
+
+def _maximise(
+    score: Callable[[Shape], float], family: Family, reach: float, moves: int | None
+) -> Shape:
+    """The best start, improved by Nelder–Mead in `moves` further evaluations.
+
+    With None, as in a quick run, it is the first start.
+    """
+    from scipy.optimize import minimize
+
+    low, high = np.array(family.bounds(reach)).T
+
+    def shape(numbers: np.ndarray) -> Shape:
+        return Shape(family, tuple(np.clip(numbers, low, high).tolist()))
+
+    starts = [shape(np.array(start)) for start in family.starts(reach)]
+    best = max(starts[: 1 if moves is None else None], key=score)
+    if moves is None:
+        return best
+    start = np.array(best.numbers)
+    strides = np.array(family.strides)
+    strides = np.where((low <= start + strides) & (start + strides <= high), strides, -strides)
+    directions = np.diag(strides)[strides != 0]
+    seen = [best]
+
+    def loss(amounts: np.ndarray) -> float:
+        seen.append(shape(start + amounts @ directions))
+        return -score(seen[-1])
+
+    simplex = np.eye(len(directions) + 1, len(directions), -1)
+    options = {"maxfev": moves + 1, "initial_simplex": simplex, "fatol": 0.0, "xatol": 0.02}
+    minimize(loss, simplex[0], method="Nelder-Mead", options=options)
+    return max(seen, key=score)
+
+
+class _Laws(dict[Shape, Errors | None]):
+    """One method's errors at one step on the shapes tried so far; None if they are unresolved."""
+
+    def __init__(self, method: str, step_size: float) -> None:
+        self.method = method
+        self.step_size = step_size
+        self.reach = targets.reach(method, step_size)
+
+    def __missing__(self, shape: Shape) -> Errors | None:
+        self[shape] = None
+        with contextlib.suppress(ValueError):
+            self[shape] = errors_of(shape.target(), self.method, self.step_size)
+        return self[shape]
+
+    def error(self, metric: Metric, shape: Shape) -> float:
+        errors = self[shape]
+        return errors[metric].value if errors else 0.0
+
+
+def over_shapes(
+    rng: np.random.Generator,
+    method: str,
+    step_size: float,
+    metrics: list[Metric],
+    moves: int | None,
+) -> list[Worst]:
+    """For each family and metric."""
+    found = []
+    for family in FAMILIES[: 1 if moves is None else None]:
+        laws = _Laws(method, step_size)
+        for metric in metrics:
+            _maximise(partial(laws.error, metric), family, laws.reach, moves)
+        skipped = sum(errors is None for errors in laws.values())
+        for metric in metrics:
+            shape = max(laws, key=partial(laws.error, metric))
+            if errors := laws[shape]:
+                counts = len(laws) - skipped, skipped
+                found.append(Worst(family.name, metric, str(shape), errors, *counts))
+    return found
+
+
+@dataclass(frozen=True)
+class Duel:
+    """The target on which PLMC's stationary W2 is least beside RLMC's, at one step and cost."""
+
+    family: str
+    shape: str
+    poisson: Errors
+    randomized: Errors
+
+
+def best_for_plmc(
+    rng: np.random.Generator, method: str, step_size: float, moves: int | None
+) -> list[Duel]:
+    """For each family."""
+    ours, theirs = (_Laws(name, step_size) for name in (method, method.replace("plmc", "rlmc")))
+
+    def score(shape: Shape) -> float:
+        return theirs.error("w2", shape) / (ours.error("w2", shape) or math.inf)
+
+    found = []
+    for family in FAMILIES[: 1 if moves is None else None]:
+        shape = _maximise(score, family, ours.reach, moves)
+        if (poisson := ours[shape]) and (randomized := theirs[shape]):
+            found.append(Duel(family.name, str(shape), poisson, randomized))
+    return found
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The costliest Gaussian with eigenvalues 1 and κ, and the other d − 2 all at `bulk`."""
+
+    method: str
+    metric: Metric
+    epsilon: float
+    dim: int
+    kappa: float
+    bulk: float
+    steps_to_relax: float
+    """The diffusion's relaxation time over the largest step that is within ε."""
+
+
+def _largest_step(target: plmc.Gaussian, method: str, metric: Metric, epsilon: float) -> float:
+    """That is stable, within the expansion's range, and within ε at stationarity."""
+    from scipy.optimize import brentq
+
+    def excess(log_step: float) -> float:
+        with contextlib.suppress(ValueError):
+            law = quiet_law(target, method, math.exp(log_step))
+            if law.in_range:
+                error = math.sqrt(law.kl) if metric == "kl" else getattr(law, metric)
+                return math.log(max(error, 1e-300) / epsilon)
+        return 10.0
+
+    high = math.log(16 / target.L ** (0.5 if targets.is_underdamped(method) else 1))
+    low = high - 5
+    while (too_large := excess(low)) > 0:
+        high = low
+        low = low - too_large - 0.5
+    return math.exp(brentq(excess, low, high, xtol=1e-3))
+
+
+def over_spectra(
+    rng: np.random.Generator,
+    method: str,
+    metric: Metric,
+    epsilon: float,
+    dim: int,
+    kappa: float,
+    powers: list[float],
+) -> Spectrum:
+    """The bulk is tried at each of these powers of κ."""
+
+    def step(bulk: float) -> float:
+        target = plmc.Gaussian(precision=[1.0, *[bulk] * (dim - 2), kappa])
+        return _largest_step(target, method, metric, epsilon)
+
+    least, bulk = min((step(kappa**power), kappa**power) for power in powers)
+    time = 2 * math.sqrt(kappa) if targets.is_underdamped(method) else 1.0
+    return Spectrum(method, metric, epsilon, dim, kappa, bulk, time / least)

@@ -1,0 +1,84 @@
+"""Panels that set many methods side by side: a few to a panel, and near ties as ratios."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from reproduce.measure.measurements import Errors
+from reproduce.measure.studies.coupled_runs import error_series
+from reproduce.measure.targets import Spec
+from reproduce.paper import Metric
+from reproduce.report.panels import Series
+
+OVERDAMPED = ("olmc", "orlmc", "oplmc", "lm", "mala")
+FIXED_TIMES = ("ulmc", "baoab", "ubu", "quicsort")
+RANDOM_TIMES = ("urlmc", "uplmc", "dmrlmc", "arlmc")
+# By the order of the bias on a smooth target. Those of the third nearly tie.
+LOW_ORDER = ("ulmc", "baoab", "ubu")
+THIRD_ORDER = (*RANDOM_TIMES, "quicsort")
+_TARGETS = {
+    "logcosh": "log-cosh",
+    "logistic": "breast-cancer posterior",
+    "mixture": "Gaussian mixture",
+}
+
+
+def target_name(spec: Spec) -> str:
+    """For a panel's title."""
+    match spec["name"]:
+        case "gaussian":
+            return f"Gaussian, d = {spec['dim']}, κ = {spec['kappa']:g}"
+        case "data":
+            return f"{spec['link']} posterior, d = {spec['X'].shape[1]}"
+        case "file":
+            return f"{spec['file']}, d = {spec['coordinates']}"
+        case "rippled":
+            name = f"ripple, ω = {spec['omega']:g}"
+        case other:
+            name = _TARGETS[other]
+    return f"{name}, d = {spec['dim']}" if "dim" in spec else name
+
+
+def cost(point: Errors) -> float:
+    """Gradient calls per unit time."""
+    return point.calls_per_step / point.step_size
+
+
+def against_cost(points: Sequence[Errors], metric: Metric) -> Series:
+    return error_series(points, metric, [cost(point) for point in points])
+
+
+def among(curves: Mapping[str, Series], methods: Iterable[str]) -> list[Series]:
+    """Those that were measured."""
+    return [curves[method] for method in methods if method in curves]
+
+
+def relative(curve: Series, reference: Series) -> Series:
+    """Its ratio to the reference at equal x, interpolated in logarithms and never extrapolated."""
+    known = np.log(sorted(zip(reference.x, reference.y, strict=True)))
+    # Rounding must not lose a point at either end.
+    reach = (min(reference.x) * (1 - 1e-9), max(reference.x) * (1 + 1e-9))
+    inside = [n for n, x in enumerate(curve.x) if reach[0] <= x <= reach[1]]
+    x = [curve.x[n] for n in inside]
+    units = np.exp(np.interp(np.log(x), known[:, 0], known[:, 1]))
+
+    def scaled(values: list[float]) -> list[float]:
+        return [float(values[n] / unit) for n, unit in zip(inside, units, strict=True)]
+
+    return Series(
+        curve.label,
+        x,
+        scaled(curve.y),
+        curve.low and scaled(curve.low),
+        curve.high and scaled(curve.high),
+        curve.resolved and [curve.resolved[n] for n in inside],
+        curve.method,
+        curve.kind,
+    )
+
+
+def ratios(curves: Mapping[str, Series], methods: Iterable[str], reference: str) -> list[Series]:
+    """Of these methods to the reference. There are none if it was not measured."""
+    if reference not in curves:
+        return []
+    return [relative(curve, curves[reference]) for curve in among(curves, methods)]

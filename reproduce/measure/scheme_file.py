@@ -1,0 +1,66 @@
+"""The schemes in a user's file."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import plmc_numba as plmc
+from reproduce import paper
+from reproduce.measure import user_code
+from reproduce.measure.user_code import Names, Sources
+
+_EXAMPLE = 'a line such as: scheme = plmc_numba.Scheme(step, "overdamped")'
+
+
+def _schemes(names: Names) -> dict[str, plmc.Scheme]:
+    return {value.name: value for value in names.values() if isinstance(value, plmc.Scheme)}
+
+
+def read(path: Path) -> dict[str, Sources]:
+    """Each scheme's name with its code, after a trial step."""
+    names, sources = user_code.read(path, "scheme")
+    schemes = _schemes(names)
+    if not schemes:
+        raise ValueError(
+            f"{path} defines no Scheme: it needs a function step(block) and {_EXAMPLE}"
+        )
+    with user_code.blaming(path):
+        for scheme in schemes.values():
+            plmc.sample(plmc.LogCosh(2), scheme, step_size=1e-3, n_steps=2, n_chains=3, rng=0)
+    user_code.remember(names, sources)
+    return dict.fromkeys(schemes, sources)
+
+
+def read_all(paths: Sequence[Path] | None) -> dict[str, Sources]:
+    own: dict[str, Sources] = {}
+    for path in paths or ():
+        for name, sources in read(path).items():
+            if name in plmc.METHODS or name in own:
+                raise ValueError(f"{path}: the name {name!r} is taken; pass name= to Scheme")
+            own[name] = sources
+    return own
+
+
+def settings(method: str, own: Mapping[str, Sources] | None) -> dict[str, Any]:
+    """What a case needs in order to find the method."""
+    return {"method": method} | ({"sources": own[method]} if own and method in own else {})
+
+
+@cache
+def calls_per_step(scheme: plmc.Scheme) -> float:
+    """At k = ∞. A user's are counted; the calls at the start and the noise round away."""
+    if scheme.name in plmc.METHODS:
+        return paper.calls_per_step(scheme.name)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", plmc.AccuracyWarning)
+        run = plmc.sample(plmc.LogCosh(), scheme, 1e-3, 10_000, thin=10_000, rng=0, progress=False)
+    return round(float(run.grad_calls.mean()) / run.n_steps, 2)
+
+
+def resolve(method: str, sources: Sources | None) -> plmc.Scheme:
+    """A built-in method if there are no `sources`."""
+    if sources is None:
+        return plmc.METHODS[method]
+    return _schemes(user_code.names_in(sources))[method]

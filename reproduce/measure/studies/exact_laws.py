@@ -1,0 +1,84 @@
+"""From exact laws: gradient calls over a range of ε, and errors at the finest steps."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from reproduce.measure import fitting, scheme_file
+from reproduce.measure.cases import exact
+from reproduce.measure.fitting import Fit
+from reproduce.measure.measurements import Errors, Refusal, Run
+from reproduce.measure.targets import Spec
+from reproduce.measure.user_code import Sources
+from reproduce.paper import Metric
+from reproduce.report.panels import Series
+from reproduce.runner.sweep import Sweep
+
+
+def default_epsilons(sweep: Sweep, target: Spec) -> tuple[float, ...]:
+    if not sweep.quick:
+        return (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
+    return (1e-1, 1e-4, 1e-6) if target["name"] == "gaussian" else (1e-5,)
+
+
+class Ladder(NamedTuple):
+    """One method in one metric."""
+
+    runs: list[Run]
+    """From the largest ε down, without those that were refused."""
+    refusals: dict[float, Refusal]
+    """By ε."""
+    finest: list[Errors]
+    """What the exponent is fitted to."""
+    exponent: Fit | None
+
+    def series(self, method: str) -> Series:
+        """The calls against 1/ε."""
+        accuracies = [1 / r.epsilon for r in self.runs]
+        calls = [r.grad_calls for r in self.runs]
+        return Series(method, accuracies, calls, method=method)
+
+
+def _spreads(sweep: Sweep, target: Spec) -> bool:
+    return sweep.is_long or target["name"] != "gaussian"
+
+
+def finest_steps(
+    sweep: Sweep, target: Spec, methods: Iterable[str], own: Mapping[str, Sources] | None = None
+) -> dict[str, list[Errors] | Refusal]:
+    settings = {m: [{"target": target} | scheme_file.settings(m, own)] for m in methods}
+    found = sweep.groups(exact.finest_steps, settings, spread=_spreads(sweep, target))
+    return {method: steps for method, (steps,) in found.items()}
+
+
+def measure(
+    sweep: Sweep,
+    target: Spec,
+    rows: Iterable[tuple[str, Metric]],
+    epsilons: Sequence[float] | None = None,
+    friction: str | None = None,
+    own: Mapping[str, Sources] | None = None,
+) -> dict[tuple[str, Metric], Ladder]:
+    """For each (method, metric). W2 is within ε/√α, as in the paper's tables."""
+    epsilons = epsilons or default_epsilons(sweep, target)
+    settings = {
+        (method, metric): [
+            {"target": target, "metric": metric, "epsilon": epsilon}
+            | scheme_file.settings(method, own)
+            | ({"friction": friction} if friction else {})
+            for epsilon in epsilons
+        ]
+        for method, metric in rows
+    }
+    finest = finest_steps(sweep, target, (method for method, _ in settings), own)
+    ladders = {}
+    searches = sweep.groups(exact.cheapest, settings, spread=_spreads(sweep, target))
+    for (method, metric), found in searches.items():
+        steps = finest[method]
+        steps = [] if isinstance(steps, Refusal) else steps
+        ladders[method, metric] = Ladder(
+            [run for run in found if isinstance(run, Run)],
+            {e: no for e, no in zip(epsilons, found, strict=True) if isinstance(no, Refusal)},
+            steps,
+            fitting.exponent(steps, metric),
+        )
+    return ladders

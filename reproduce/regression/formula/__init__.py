@@ -1,0 +1,1 @@
+"""Model formulas, through formulaic, with the checks that it lacks."""

@@ -1,0 +1,65 @@
+"""Error against gradient calls and against seconds, for `plmc posterior --compare`."""
+
+from reproduce import paper
+from reproduce.measure import comparisons
+from reproduce.measure.measurements import Speed
+from reproduce.measure.studies import coupled_runs
+from reproduce.measure.studies.coupled_runs import Ladder
+from reproduce.measure.targets import Spec
+from reproduce.report.panels import Panel
+from reproduce.report.records import Report, Row, Table
+from reproduce.runner.sweep import Sweep
+
+
+def _panels(target: Spec, ladders: dict[str, Ladder], speeds: dict[str, Speed]) -> list[Panel]:
+    by_calls = {method: ladder.cost_series() for method, ladder in ladders.items()}
+    by_time = {m: ladder.cost_series(speeds[m].seconds) for m, ladder in ladders.items()}
+    return [
+        Panel(
+            f"{dynamics}: {comparisons.target_name(target)}",
+            x_label,
+            "W2 (lower bound)",
+            comparisons.among(curves, methods),
+            shares_y=True,
+        )
+        for x_label, curves in (("gradient calls", by_calls), ("seconds", by_time))
+        for dynamics, methods in (
+            ("Overdamped", paper.OVERDAMPED),
+            ("Underdamped", paper.UNDERDAMPED),
+        )
+    ]
+
+
+def report(sweep: Sweep, target: Spec, name: str, title: str) -> Report:
+    ladders = coupled_runs.measure(sweep, target, paper.SIX)
+    speeds = coupled_runs.seconds_per_call(sweep, target, paper.SIX)
+    ladders = {method: ladder for method, ladder in ladders.items() if ladder.points}
+    shown: list[Row] = []
+    for method, ladder in ladders.items():
+        for point, calls in zip(ladder.points, ladder.cost_series().x, strict=True):
+            error = point["w2"]
+            shown.append(
+                {
+                    "method": method,
+                    "η": point.step_size,
+                    "W2": error.value if error.resolved else "unresolved",
+                    **{"low": error.low, "high": error.high, "floor": error.floor},
+                    "calls": calls,
+                    "seconds": calls * speeds[method].seconds,
+                }
+            )
+    notes = [
+        "W2 is that of the marginals, a lower bound; cost is for one chain on one core. Steps at "
+        "which a chain diverged are left out.",
+        coupled_runs.COST_NOTE,
+    ]
+    return Report(
+        name,
+        title,
+        {"seed": sweep.seed, "seconds_per_call": speeds},
+        coupled_runs.all_points(ladders),
+        [Table("Stationary error and the cost of reaching it", shown, notes)],
+        _panels(target, ladders, speeds),
+        caption="Stationary W2 of the marginals against the estimated cost of reaching it, with "
+        "95% bars. A point with an arrow is unresolved, and drawn at its upper limit.",
+    )

@@ -1,0 +1,134 @@
+"""What an experiment returns: plain data that can be stored, printed and drawn."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+from reproduce.report.json_values import plain
+from reproduce.report.panels import Panel, Series
+
+_FORMAT = "plmc-numba report"
+_VERSION = 2
+# Version 1 lacks the provenance.
+_READABLE = (1, 2)
+
+# A line of a table, or of the JSON: for showing and storing, never for computing with.
+Row = dict[str, Any]
+
+
+class Detail(str):
+    """A note on method, which the terminal shows only on request. Caveats are plain text."""
+
+
+@dataclass
+class Table:
+    title: str
+    rows: list[Row]
+    """Each maps column headings to numbers, text or None."""
+    notes: list[str] = field(default_factory=list)
+    literal: bool = False
+    """Whether the cells hold a user's text, in which ^(…) is no exponent."""
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(column for row in self.rows for column in row))
+
+
+@dataclass
+class Claim:
+    claim: str
+    measurement: str
+    verdict: str
+
+
+class Finding(NamedTuple):
+    question: str
+    answer: str
+    evidence: str
+    report: str
+    """The name of the one that has the details."""
+
+
+class Topic(NamedTuple):
+    title: str
+    claims: dict[str, list[tuple[str, Claim]]]
+    """For each claim's text, its tests with their reports' names."""
+
+
+class Overview(NamedTuple):
+    findings: list[Finding]
+    headline: str
+    """The name of the report whose figure comes first."""
+    topics: list[Topic]
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What computed a report."""
+
+    version: str
+    source: str
+    """A digest of the code."""
+    libraries: dict[str, str]
+    machine: str
+    seed: int | None
+    """None for timings, which have none."""
+    quick: bool
+
+
+@dataclass
+class Report:
+    name: str
+    title: str
+    settings: dict[str, Any]
+    rows: list[Row]
+    """The measurements, at full precision."""
+    tables: list[Table]
+    panels: list[Panel] = field(default_factory=list)
+    claims: list[Claim] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    """Any of these makes the exit status non-zero."""
+    caption: str = ""
+    provenance: Provenance | None = None
+    """None until a command stamps the report, and in one of format 1."""
+
+    def to_json(self) -> str:
+        return json.dumps(plain({"format": _FORMAT, "version": _VERSION, **asdict(self)}), indent=1)
+
+    @classmethod
+    def from_json(cls, text: str) -> "Report":
+        try:
+            data = json.loads(text)
+            kind = data.pop("format")
+            version = data.pop("version")
+            if kind != _FORMAT or version not in _READABLE:
+                raise ValueError(
+                    f"it is {kind!r} {version}, and this release reads {_FORMAT!r} 1 to {_VERSION}"
+                )
+            if version > 1 and data["provenance"] is not None:
+                data["provenance"] = Provenance(**data["provenance"])
+                _expect(data["provenance"], source=str, libraries=dict)
+            data["tables"] = [Table(**table) for table in data["tables"]]
+            data["claims"] = [Claim(**claim) for claim in data["claims"]]
+            data["panels"] = [
+                Panel(**{**panel, "series": [Series(**series) for series in panel["series"]]})
+                for panel in data["panels"]
+            ]
+            report = cls(**data)
+            _expect(report, name=str, settings=dict, rows=list)
+            return report
+        except KeyError as error:
+            raise ValueError(f"not a readable report: it lacks {error}") from None
+        except (ValueError, TypeError, AttributeError) as error:
+            raise ValueError(f"not a readable report: {error}") from None
+
+
+def _expect(record: Any, **kinds: type) -> None:
+    for name, kind in kinds.items():
+        if not isinstance(getattr(record, name), kind):
+            raise TypeError(f"{name!r} is not a {kind.__name__}")
+
+
+def stored(*records: Any, **more: Any) -> Row:
+    """The fields of some records side by side, as one of a report's `rows`."""
+    return more | {name: value for record in records for name, value in plain(record).items()}

@@ -1,0 +1,93 @@
+"""Run cases on a Dask cluster."""
+
+import asyncio
+import logging
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+from reproduce.runner.identity import Case, one_blas_thread, source_digest, versions
+
+_TIMEOUT_SECONDS = 5
+
+
+def _compute_on_worker(case: Case, expected_code: str) -> tuple[Any, dict[str, str]]:
+    if source_digest() != expected_code:
+        raise RuntimeError(
+            "a Dask worker runs another version of plmc-numba: install this one there"
+        )
+    # Never restored, since the worker's other threads may be in the middle of a case.
+    one_blas_thread()
+    # Before a user's code can load another BLAS.
+    libraries = versions()
+    return case.compute(), libraries
+
+
+async def _greet(address: str) -> None:
+    """Dask's own timeout does not cover a port that accepts the connection and stays silent."""
+    from distributed import Security
+    from distributed.comm import connect
+
+    async with asyncio.timeout(_TIMEOUT_SECONDS):
+        connection = await connect(address, **Security().get_connection_args("client"))
+        await connection.close()
+
+
+class Cluster:
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise ValueError("--scheduler needs Dask: install this package's dask extra") from None
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        self._address = address
+        self.foreign: set[str] = set()
+        """The keys of cases that ran with other library versions than the key stands for."""
+        self.other_versions: dict[str, str] = {}
+        """Those versions, for a report's provenance."""
+        try:
+            asyncio.run(_greet(address))
+            self._client = Client(address, timeout=_TIMEOUT_SECONDS, set_as_default=False)
+        except Exception as error:
+            reason = str(error) or f"nothing within {_TIMEOUT_SECONDS} s"
+            raise ConnectionError(f"no Dask scheduler answers at {address}: {reason}") from None
+        if not self._client.nthreads():
+            print(f"waiting for a worker to join {address}", file=sys.stderr)
+
+    def compute(self, cases: list[Case]) -> Iterator[tuple[Case, Any]]:
+        """In the order in which they finish."""
+        from concurrent.futures import CancelledError
+
+        from distributed import KilledWorker, as_completed
+
+        submit = self._client.submit
+        code = source_digest()
+        futures = {submit(_compute_on_worker, case, code, pure=False): case for case in cases}
+        try:
+            for future in as_completed(futures, loop=self._client.loop):
+                value, theirs = future.result()
+                self._note_versions(futures[future], theirs)
+                yield futures[future], value
+        except (CancelledError, KilledWorker) as error:
+            raise ConnectionError(f"lost the cluster at {self._address}: {error}") from None
+
+    def _note_versions(self, case: Case, theirs: dict[str, str]) -> None:
+        ours = versions()
+        if other := [
+            f"{name} {theirs[name]}, not {ours[name]}"
+            for name in ours
+            if theirs[name] != ours[name]
+        ]:
+            if not self.foreign:
+                print(
+                    f"warning: a Dask worker has {'; '.join(other)}. Its results may differ from "
+                    "this machine's and are not cached: install the same versions there",
+                    file=sys.stderr,
+                )
+            self.foreign.add(case.key)
+            for name in ours:
+                if theirs[name] != ours[name]:
+                    self.other_versions[f"{name} on a Dask worker"] = theirs[name]
+
+    def close(self) -> None:
+        self._client.close()
