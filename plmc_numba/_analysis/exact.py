@@ -14,7 +14,7 @@ from plmc_numba._analysis.products.law import ProductLaw
 from plmc_numba._analysis.products.problem import ProductLaws, ProductProblem
 from plmc_numba._analysis.routes import Route
 from plmc_numba._errors import Unresolved, warn
-from plmc_numba._schemes.method import Method, configure
+from plmc_numba._schemes.configured import ConfiguredScheme, configure
 from plmc_numba._schemes.scheme import Scheme
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.base import density_of
@@ -22,7 +22,7 @@ from plmc_numba._targets.density import Density
 
 
 def _gaussian_law(
-    density: Density, method: Method, n_steps: int | None, init: Array | None
+    density: Density, method: ConfiguredScheme, n_steps: int | None, init: Array | None
 ) -> GaussianLaw:
     spectrum = routes.spectrum_of(density)
     if reason := method.instability(spectrum.extremes):
@@ -45,7 +45,7 @@ def _gaussian_law(
 
 
 def _product_law(
-    problem: ProductProblem, method: Method, n_steps: int | None, init: Array | None
+    problem: ProductProblem, method: ConfiguredScheme, n_steps: int | None, init: Array | None
 ) -> ProductLaw:
     found = problem.resolve(method, n_steps)
     assert isinstance(found.solution, ProductLaws)

@@ -13,9 +13,9 @@ from plmc_numba._analysis.grid.solver import Problem
 from plmc_numba._analysis.products.problem import ProductProblem
 from plmc_numba._errors import warn_of
 from plmc_numba._findings import Findings
-from plmc_numba._schemes.integrator import Integrator
+from plmc_numba._schemes.definition import SchemeDefinition
 from plmc_numba._schemes.mala import MALA
-from plmc_numba._schemes.scheme import Scheme, integrator_of
+from plmc_numba._schemes.scheme import Scheme, definition_of
 from plmc_numba._schemes.theory.traced import with_theory
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Copies, Density, Spectrum
@@ -34,16 +34,16 @@ class Route(enum.Enum):
     """MALA's reversible chain on a grid."""
 
 
-def solvable(method: str | Scheme) -> Integrator:
+def solvable(method: str | Scheme) -> SchemeDefinition:
     """With a theory, or else NoTableau says why there can be none."""
-    scheme = with_theory(integrator_of(method))
+    scheme = with_theory(definition_of(method))
     if scheme.calls:
         # This traces the step.
         scheme.calls(math.inf)
     return scheme
 
 
-def route_for(density: Density, scheme: Integrator) -> Route:
+def route_for(density: Density, scheme: SchemeDefinition) -> Route:
     if density.dim > 1 and not isinstance(density.structure, Spectrum | Copies):
         raise TypeError(
             "target must be a Gaussian or a built-in product target, or have dim = 1, but it has "

@@ -9,8 +9,8 @@ from plmc_numba._errors import warn
 from plmc_numba._findings import Findings
 from plmc_numba._geometry.space import Space
 from plmc_numba._sampling import preconditioning
-from plmc_numba._schemes.integrator import Integrator
-from plmc_numba._schemes.method import Method, configure
+from plmc_numba._schemes.configured import ConfiguredScheme, configure
+from plmc_numba._schemes.definition import SchemeDefinition
 from plmc_numba._simd.linking import Array
 from plmc_numba._simd.random import STREAM_WORDS
 from plmc_numba._targets.density import Density
@@ -71,7 +71,9 @@ def space_for(density: Density, kind: str | Array | None, init: Any, n_chains: i
         return preconditioning.whitened(density, kind, start)
 
 
-def method_for(space: Space, scheme: Integrator, step_size: Any, k: Any, friction: Any) -> Method:
+def method_for(
+    space: Space, scheme: SchemeDefinition, step_size: Any, k: Any, friction: Any
+) -> ConfiguredScheme:
     """For a run whose step the caller gave."""
 
     def smoothness() -> float:

@@ -79,8 +79,8 @@ def _rejects(sampler: Sampler) -> list[str]:
     if rate is None or sampler.steps_done < 1 / _LEAST_ACCEPTANCE or rate >= _LEAST_ACCEPTANCE:
         return []
     return [
-        f"{sampler.method.scheme.name.upper()} accepted {rate:.2%} of its proposals, so the chains "
-        "hardly move: lower step_size"
+        f"{sampler.method.definition.label} accepted {rate:.2%} of its proposals, so the "
+        "chains hardly move: lower step_size"
     ]
 
 
@@ -101,7 +101,7 @@ def _off_the_density(sampler: Sampler, points: Array, seconds: float) -> list[st
             "out, or a hand-written gradient. If the density is the right one, method='mala' "
             "samples it even so" + density.checks.hint()
         ]
-    if sampler.method.scheme.needs.potential:
+    if sampler.method.definition.needs.potential:
         return []
     return [
         f"the log density jumps along {where}, by {fault.gap:.2g} between two draws. The gradient "

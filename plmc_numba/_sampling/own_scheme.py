@@ -8,7 +8,7 @@ import numpy as np
 from plmc_numba._engine.loops import Recorder
 from plmc_numba._engine.run import Oracle, noise_times, run
 from plmc_numba._findings import Findings, users_code
-from plmc_numba._schemes.method import Method
+from plmc_numba._schemes.configured import ConfiguredScheme
 from plmc_numba._targets.base import density_of
 from plmc_numba._targets.gaussian import Gaussian
 
@@ -21,7 +21,7 @@ _TIME_TOLERANCE = 0.01
 _VARIANCE_TOLERANCE = 0.05
 
 
-def _share_of_variance(method: Method, free: Oracle, dim: int) -> float:
+def _share_of_variance(method: ConfiguredScheme, free: Oracle, dim: int) -> float:
     """What a chain without force gains, over what the diffusion does."""
     x = np.zeros((max(1, _FLOATS // dim), dim))
     chains = method.start_chains(x, np.random.default_rng(0))
@@ -36,7 +36,7 @@ def _share_of_variance(method: Method, free: Oracle, dim: int) -> float:
     return float(np.mean((chains.x - recorder.draws[:, 0]) ** 2) / (2 * _STEPS * method.step_size))
 
 
-def _share_of_time(method: Method, free: Oracle, dim: int) -> float:
+def _share_of_time(method: ConfiguredScheme, free: Oracle, dim: int) -> float:
     """What the stretches of a step's noise add up to, over the step."""
     x = np.zeros((max(1, min(16, 512 // dim)), dim))
     chains = method.start_chains(x, np.random.default_rng(0))
@@ -46,7 +46,7 @@ def _share_of_time(method: Method, free: Oracle, dim: int) -> float:
 
 
 @lru_cache(maxsize=16)
-def _complaints(method: Method, dim: int) -> tuple[str, ...]:
+def _complaints(method: ConfiguredScheme, dim: int) -> tuple[str, ...]:
     """Stretches that do not add up to the step are still right if they are rescaled to match."""
     free = density_of(Gaussian(precision=np.full(dim, 1e-200))).gradient()
     covered = _share_of_time(method, free, dim)
@@ -55,14 +55,14 @@ def _complaints(method: Method, dim: int) -> tuple[str, ...]:
     if abs(_share_of_variance(method, free, dim) - 1) <= _VARIANCE_TOLERANCE:
         return ()
     return (
-        f"the noise of scheme {method.scheme.name!a} covers {covered:.3g} of its step, so the "
+        f"the noise of scheme {method.definition.name!a} covers {covered:.3g} of its step, so the "
         "draws are from another law: take it from the block, in stretches that add up to "
         "block.step_size",
     )
 
 
-def check_noise(method: Method, dim: int, findings: Findings) -> None:
+def check_noise(method: ConfiguredScheme, dim: int, findings: Findings) -> None:
     """A step may need a real gradient, and then cannot be tried without force."""
-    if not method.scheme.built_in:
+    if not method.definition.built_in:
         with findings.checking("the scheme's noise"):
             findings.complaints += _complaints(method, dim)

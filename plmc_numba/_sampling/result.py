@@ -21,8 +21,8 @@ from plmc_numba._sampling.audit import audit
 from plmc_numba._sampling.diagnostics import Diagnostics, from_moments, on_ranks
 from plmc_numba._sampling.record import Record
 from plmc_numba._sampling.sampler import Resources, Sampler, derive
-from plmc_numba._schemes.integrator import Integrator
-from plmc_numba._schemes.scheme import Scheme, integrator_of
+from plmc_numba._schemes.definition import SchemeDefinition
+from plmc_numba._schemes.scheme import Scheme, definition_of
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.base import density_of
 from plmc_numba._targets.density import Density, Probe
@@ -39,7 +39,7 @@ class Result:
     """The checks for mistakes that could not be made, each with the reason."""
 
     def __init__(
-        self, record: Record, density: Density | None = None, scheme: Integrator | None = None
+        self, record: Record, density: Density | None = None, scheme: SchemeDefinition | None = None
     ) -> None:
         self._record = record
         self._target = density
@@ -291,10 +291,10 @@ class Result:
                 "target is not the one that this result was sampled from, or its data has been "
                 "edited since: restore the data, or start a new run"
             )
-        scheme = integrator_of(method) if method else self._scheme
+        scheme = definition_of(method) if method else self._scheme
         if not (scheme or settings.built_in):
             raise ValueError(f"this result needs its scheme {settings.method!r}: pass it as method")
-        return resuming.resumed(self._record, density, scheme or integrator_of(settings.method))
+        return resuming.resumed(self._record, density, scheme or definition_of(settings.method))
 
 
 def result_of(
@@ -306,7 +306,7 @@ def result_of(
     in_step: bool = True,
 ) -> Result:
     record = resuming.record_of(sampler, draws, derived, accuracy, in_step, findings)
-    return Result(record, sampler.space.density, sampler.method.scheme)
+    return Result(record, sampler.space.density, sampler.method.definition)
 
 
 def load(path: str | os.PathLike[str]) -> Result:

@@ -10,8 +10,8 @@ from plmc_numba._geometry.space import Space
 from plmc_numba._sampling.accuracy import Accuracy
 from plmc_numba._sampling.record import Record, Settings
 from plmc_numba._sampling.sampler import Sampler
-from plmc_numba._schemes.integrator import Integrator
-from plmc_numba._schemes.method import Method
+from plmc_numba._schemes.configured import ConfiguredScheme
+from plmc_numba._schemes.definition import SchemeDefinition
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Density, Probe
 
@@ -40,8 +40,8 @@ def record_of(
     density = sampler.space.density
     method = sampler.method
     settings = Settings(
-        method=method.scheme.name,
-        built_in=method.scheme.built_in,
+        method=method.definition.name,
+        built_in=method.definition.built_in,
         step_size=float(method.step_size),
         friction=float(method.friction) or None,
         k=None if math.isinf(method.k) else int(method.k),
@@ -88,7 +88,7 @@ def is_from(record: Record, density: Density) -> bool:
     return is_random or bool((np.abs(now - then) <= slack).all())
 
 
-def resumed(record: Record, density: Density, scheme: Integrator) -> Sampler:
+def resumed(record: Record, density: Density, scheme: SchemeDefinition) -> Sampler:
     """On its own copy of the chains."""
     settings = record.settings
     chains = record.chains
@@ -103,7 +103,7 @@ def resumed(record: Record, density: Density, scheme: Integrator) -> Sampler:
     by = record.preconditioner
     space = Preconditioned(density, by) if by else Space(density)
     k = float(settings.k or math.inf)
-    method = Method(scheme, settings.step_size, settings.friction or 0.0, k)
+    method = ConfiguredScheme(scheme, settings.step_size, settings.friction or 0.0, k)
     return Sampler(
         space, method, chains, settings.burn_in, settings.thin, settings.steps_done
     ).copy()

@@ -17,9 +17,9 @@ from plmc_numba._sampling.result import Result, result_of
 from plmc_numba._sampling.sampler import Resources, Sampler, derive
 from plmc_numba._sampling.tuner.request import Request
 from plmc_numba._sampling.tuner.run import tune
-from plmc_numba._schemes.integrator import Integrator
-from plmc_numba._schemes.method import check_options
-from plmc_numba._schemes.scheme import Scheme, integrator_of
+from plmc_numba._schemes.configured import check_options
+from plmc_numba._schemes.definition import SchemeDefinition
+from plmc_numba._schemes.scheme import Scheme, definition_of
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.base import density_of
 from plmc_numba._targets.density import Density
@@ -34,7 +34,7 @@ class _Common(NamedTuple):
     """The arguments of both kinds of run."""
 
     density: Density
-    scheme: Integrator
+    scheme: SchemeDefinition
     k: float
     friction: float | None
     n_chains: int
@@ -167,7 +167,7 @@ def sample(
         On Ctrl-C, with the draws so far.
     """
     density = density_of(target)
-    scheme = integrator_of(DEFAULT_METHOD if method is None else method)
+    scheme = definition_of(DEFAULT_METHOD if method is None else method)
     is_tuned = step_size is None
     if n_chains is None:
         n_chains = _CHAINS_TUNED if is_tuned else _CHAINS_AS_TOLD

@@ -13,7 +13,7 @@ from plmc_numba._engine.loops import Recorder
 from plmc_numba._engine.run import Oracle, run
 from plmc_numba._engine.threads import Outcome, available_threads, over_chains
 from plmc_numba._geometry.space import Space
-from plmc_numba._schemes.method import Method
+from plmc_numba._schemes.configured import ConfiguredScheme
 from plmc_numba._schemes.references import reference_for
 from plmc_numba._simd.linking import Array, aligned_copy
 from plmc_numba._targets.density import Density
@@ -72,7 +72,7 @@ class Sampler:
     """Keeps the state after steps burn_in + thin, burn_in + 2·thin, and so on."""
 
     space: Space
-    method: Method
+    method: ConfiguredScheme
     chains: Chains
     burn_in: int = 0
     thin: int = 1
@@ -82,7 +82,7 @@ class Sampler:
     def start(
         cls,
         space: Space,
-        method: Method,
+        method: ConfiguredScheme,
         x: Array,
         rng: np.random.Generator,
         burn_in: int = 0,
@@ -104,14 +104,16 @@ class Sampler:
 
     def reference(self, refinement: int, rng: np.random.Generator) -> "Sampler":
         """A chain with a `refinement` times smaller step, from the same state."""
-        scheme = reference_for(self.method.scheme)
-        fine = Method(scheme, self.method.step_size / refinement, self.method.friction, math.inf)
+        scheme = reference_for(self.method.definition)
+        fine = ConfiguredScheme(
+            scheme, self.method.step_size / refinement, self.method.friction, math.inf
+        )
         chains = fine.start_chains(self.chains.x, rng)
         chains.v[...] = self.chains.v
         return replace(self, method=fine, chains=chains)
 
     def _oracle(self) -> Oracle:
-        return self.space.oracle(self.method.scheme.needs.potential)
+        return self.space.oracle(self.method.definition.needs.potential)
 
     def _kept_by(self, steps: int) -> int:
         return max(0, (steps - self.burn_in) // self.thin)

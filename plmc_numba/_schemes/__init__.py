@@ -8,9 +8,9 @@ from plmc_numba._schemes.theory.traced import with_theory
 
 _MODULES = (lmc, rlmc, plmc, lm, baoab, ubu, dmrlmc, quicsort, arlmc, mala)
 BUILT_IN = {
-    integrator.name: with_theory(integrator)
+    definition.name: with_theory(definition)
     for underdamped in (False, True)
     for module in _MODULES
-    for integrator in module.INTEGRATORS
-    if integrator.needs.velocity == underdamped
+    for definition in module.DEFINITIONS
+    if definition.needs.velocity == underdamped
 }

@@ -7,7 +7,7 @@ uniform on the step, and the part of a step's error that is linear in t cancels 
 """
 
 from plmc_numba._engine.block import Block
-from plmc_numba._schemes.integrator import Integrator, Needs
+from plmc_numba._schemes.definition import Needs, SchemeDefinition, fixed_calls
 from plmc_numba._simd.compiler import kernel
 
 
@@ -32,4 +32,14 @@ def step(block: Block) -> None:
     block.kick(block.gradient(second), -eta / 2, 0.0, early)
 
 
-INTEGRATORS = (Integrator("arlmc", step, Needs(velocity=True), bias_order=3),)
+DEFINITIONS = (
+    SchemeDefinition(
+        "arlmc",
+        step,
+        Needs(velocity=True),
+        label="antithetic RLMC",
+        calls=fixed_calls(3),
+        bias_order=3,
+        random_times=True,
+    ),
+)

@@ -12,7 +12,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from plmc_numba._engine.block import Block
-from plmc_numba._schemes.integrator import Calls, Integrator, Needs, State, Theory
+from plmc_numba._schemes.definition import (
+    Needs,
+    SchemeDefinition,
+    State,
+    Theory,
+    fixed_calls,
+)
 from plmc_numba._schemes.theory.local_error import LocalError, Mean, Stage
 from plmc_numba._schemes.theory.moments import StepMoments, compose, deterministic, gradient_kick
 from plmc_numba._schemes.theory.tableau import Tableau, without_random_times
@@ -95,13 +101,15 @@ def local_error(eta: float) -> LocalError:
     return LocalError(Mean(nothing, []), covariance, follows_a_step=False)
 
 
-def calls(k: float) -> Calls:
-    return Calls(each_step=1, at_the_start=1)
-
-
 _THEORY = Theory(moments, transition, tableaux, state, local_error)
-INTEGRATORS = (
-    Integrator(
-        "baoab", step, Needs(velocity=True, memory=True), calls, bias_order=2, theory=_THEORY
+DEFINITIONS = (
+    SchemeDefinition(
+        "baoab",
+        step,
+        Needs(velocity=True, memory=True),
+        label="BAOAB",
+        calls=fixed_calls(1, at_the_start=1),
+        bias_order=2,
+        theory=_THEORY,
     ),
 )

@@ -16,7 +16,7 @@ import numpy as np
 
 from plmc_numba._engine.block import Block
 from plmc_numba._engine.coefficients import DRIFT, N_COEFFICIENTS, PUSH, fill_coefficients
-from plmc_numba._schemes.integrator import Calls, Integrator, Needs, Theory
+from plmc_numba._schemes.definition import Needs, SchemeDefinition, Theory, fixed_calls
 from plmc_numba._schemes.theory.moments import StepMoments, flow_over, mixture, panelled_rule
 from plmc_numba._schemes.theory.tableau import Tableau, on_frozen_flow
 from plmc_numba._schemes.theory.times import ordered_times
@@ -173,11 +173,16 @@ def tableaux(eta: float, friction: float, k: float, quadrature: Quadrature) -> l
     return parts
 
 
-def calls(k: float) -> Calls:
-    return Calls(each_step=3)
-
-
 _THEORY = Theory(moments, transition, tableaux)
-INTEGRATORS = (
-    Integrator("dmrlmc", step, Needs(velocity=True), calls, bias_order=3, theory=_THEORY),
+DEFINITIONS = (
+    SchemeDefinition(
+        "dmrlmc",
+        step,
+        Needs(velocity=True),
+        label="double-midpoint RLMC",
+        calls=fixed_calls(3),
+        bias_order=3,
+        random_times=True,
+        theory=_THEORY,
+    ),
 )

@@ -8,7 +8,13 @@ import math
 import numpy as np
 
 from plmc_numba._engine.block import Block
-from plmc_numba._schemes.integrator import Calls, Integrator, Needs, State, Theory
+from plmc_numba._schemes.definition import (
+    Needs,
+    SchemeDefinition,
+    State,
+    Theory,
+    fixed_calls,
+)
 from plmc_numba._schemes.theory.local_error import LocalError, Mean, skew_terms
 from plmc_numba._schemes.theory.moments import StepMoments, deterministic
 from plmc_numba._schemes.theory.tableau import Tableau, without_random_times
@@ -78,9 +84,15 @@ def local_error(eta: float) -> LocalError:
     return LocalError(Mean(nothing, []), Mean(nothing, skew_terms(eta**3 / 4, eta)))
 
 
-def calls(k: float) -> Calls:
-    return Calls(each_step=1)
-
-
 _THEORY = Theory(moments, transition, tableaux, state, local_error)
-INTEGRATORS = (Integrator("lm", step, Needs(memory=True), calls, bias_order=2, theory=_THEORY),)
+DEFINITIONS = (
+    SchemeDefinition(
+        "lm",
+        step,
+        Needs(memory=True),
+        label="Leimkuhler–Matthews",
+        calls=fixed_calls(1),
+        bias_order=2,
+        theory=_THEORY,
+    ),
+)

@@ -1,7 +1,7 @@
 """Langevin Monte Carlo: s′ = A(η)s − G(η)g₀ + m(η). One gradient call a step."""
 
 from plmc_numba._engine.block import Block
-from plmc_numba._schemes.integrator import Integrator, Needs
+from plmc_numba._schemes.definition import Needs, SchemeDefinition, fixed_calls
 from plmc_numba._simd.compiler import kernel
 
 
@@ -10,7 +10,21 @@ def step(block: Block) -> None:
     block.flow(block.gradient(block.x), block.step_size)
 
 
-INTEGRATORS = (
-    Integrator("olmc", step, Needs(), bias_order=1),
-    Integrator("ulmc", step, Needs(velocity=True), bias_order=1),
+DEFINITIONS = (
+    SchemeDefinition(
+        "olmc",
+        step,
+        Needs(),
+        label="overdamped LMC",
+        calls=fixed_calls(1),
+        bias_order=1,
+    ),
+    SchemeDefinition(
+        "ulmc",
+        step,
+        Needs(velocity=True),
+        label="underdamped LMC",
+        calls=fixed_calls(1),
+        bias_order=1,
+    ),
 )

@@ -7,7 +7,7 @@ values for its position: the gradient in its memory, and f in `kept_potential`.
 import numpy as np
 
 from plmc_numba._engine.block import Block, count_acceptance, kept_potential, potential
-from plmc_numba._schemes.integrator import NO_BIAS, Calls, Integrator, Needs
+from plmc_numba._schemes.definition import NO_BIAS, Needs, SchemeDefinition, fixed_calls
 from plmc_numba._simd.compiler import inline, kernel
 
 
@@ -57,11 +57,13 @@ def step(block: Block) -> None:
                 g0[i, j] = g[i, j]
 
 
-def calls(k: float) -> Calls:
-    return Calls(each_step=1, at_the_start=1)
-
-
-MALA = Integrator(
-    "mala", step, Needs(memory=True, potential=True), calls, NO_BIAS, reports_acceptances=True
+MALA = SchemeDefinition(
+    "mala",
+    step,
+    Needs(memory=True, potential=True),
+    label="MALA",
+    calls=fixed_calls(1, at_the_start=1),
+    bias_order=NO_BIAS,
+    reports_acceptances=True,
 )
-INTEGRATORS = (MALA,)
+DEFINITIONS = (MALA,)

@@ -14,7 +14,7 @@ from functools import cache
 import numpy as np
 
 from plmc_numba._engine.block import Block
-from plmc_numba._schemes.integrator import Calls, Integrator, Needs, Theory
+from plmc_numba._schemes.definition import Calls, Needs, SchemeDefinition, Theory
 from plmc_numba._schemes.theory import moments as maps
 from plmc_numba._schemes.theory.tableau import Tableau, on_frozen_flow, plain_lmc
 from plmc_numba._schemes.theory.times import ordered_times
@@ -240,7 +240,25 @@ def calls(k: float) -> Calls:
 
 
 _THEORY = Theory(moments, transition, tableaux)
-INTEGRATORS = (
-    Integrator("oplmc", step, Needs(k=True), calls, bias_order=2, theory=_THEORY),
-    Integrator("uplmc", step, Needs(velocity=True, k=True), calls, bias_order=3, theory=_THEORY),
+DEFINITIONS = (
+    SchemeDefinition(
+        "oplmc",
+        step,
+        Needs(k=True),
+        label="overdamped PLMC",
+        calls=calls,
+        bias_order=2,
+        random_times=True,
+        theory=_THEORY,
+    ),
+    SchemeDefinition(
+        "uplmc",
+        step,
+        Needs(velocity=True, k=True),
+        label="underdamped PLMC",
+        calls=calls,
+        bias_order=3,
+        random_times=True,
+        theory=_THEORY,
+    ),
 )

@@ -22,7 +22,7 @@ from plmc_numba._engine.coefficients import (
     PUSH,
     fill_coefficients,
 )
-from plmc_numba._schemes.integrator import Integrator, Needs
+from plmc_numba._schemes.definition import Needs, SchemeDefinition, fixed_calls
 from plmc_numba._simd.compiler import kernel
 
 # As shares of the step: l, r, the third and the whole.
@@ -79,4 +79,13 @@ def step(block: Block) -> None:
             v[i, j] -= eta / 2 * (e_r * g1[i, j] + e_l * g2[i, j])
 
 
-INTEGRATORS = (Integrator("quicsort", step, Needs(velocity=True, levy_areas=True), bias_order=3),)
+DEFINITIONS = (
+    SchemeDefinition(
+        "quicsort",
+        step,
+        Needs(velocity=True, levy_areas=True),
+        label="QUICSORT",
+        calls=fixed_calls(2),
+        bias_order=3,
+    ),
+)

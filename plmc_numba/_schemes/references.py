@@ -7,7 +7,7 @@ import math
 
 from plmc_numba._engine.block import Block
 from plmc_numba._schemes import BUILT_IN
-from plmc_numba._schemes.integrator import Integrator, Needs
+from plmc_numba._schemes.definition import Needs, SchemeDefinition
 from plmc_numba._simd.compiler import kernel
 
 
@@ -31,10 +31,10 @@ def _shark(block: Block) -> None:
             x[i, j] += math.sqrt(2) * areas[0, i, j] - eta * (0.4 * g1[i, j] + 0.6 * g2[i, j])
 
 
-_SHARK = Integrator("shark", _shark, Needs(levy_areas=True))
+_SHARK = SchemeDefinition("shark", _shark, Needs(levy_areas=True))
 
 
-def reference_for(scheme: Integrator) -> Integrator:
+def reference_for(scheme: SchemeDefinition) -> SchemeDefinition:
     if scheme.needs.velocity:
         return BUILT_IN["quicsort" if scheme.needs.levy_areas else "urlmc"]
     return _SHARK if scheme.needs.levy_areas else BUILT_IN["orlmc"]

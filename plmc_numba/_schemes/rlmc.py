@@ -5,7 +5,7 @@ frozen at the start, and b is A's last column.
 """
 
 from plmc_numba._engine.block import Block
-from plmc_numba._schemes.integrator import Integrator, Needs
+from plmc_numba._schemes.definition import Needs, SchemeDefinition, fixed_calls
 from plmc_numba._simd.compiler import kernel
 
 
@@ -26,7 +26,23 @@ def step(block: Block) -> None:
     block.kick(block.gradient(midpoints), -eta, 0.0, after)
 
 
-INTEGRATORS = (
-    Integrator("orlmc", step, Needs(), bias_order=2),
-    Integrator("urlmc", step, Needs(velocity=True), bias_order=3),
+DEFINITIONS = (
+    SchemeDefinition(
+        "orlmc",
+        step,
+        Needs(),
+        label="overdamped RLMC",
+        calls=fixed_calls(2),
+        bias_order=2,
+        random_times=True,
+    ),
+    SchemeDefinition(
+        "urlmc",
+        step,
+        Needs(velocity=True),
+        label="underdamped RLMC",
+        calls=fixed_calls(2),
+        bias_order=3,
+        random_times=True,
+    ),
 )

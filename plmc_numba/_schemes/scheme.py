@@ -10,7 +10,7 @@ import numpy as np
 
 from plmc_numba._engine.block import Block
 from plmc_numba._schemes import BUILT_IN
-from plmc_numba._schemes.integrator import Integrator, Needs
+from plmc_numba._schemes.definition import Needs, SchemeDefinition
 from plmc_numba._simd.compiler import uncached
 
 
@@ -75,26 +75,26 @@ class Scheme:
             raise ValueError(f"scheme {self.name!r} uses block.memory, so it needs memory=True")
 
     @cached_property
-    def _integrator(self) -> Integrator:
+    def _definition(self) -> SchemeDefinition:
         """Made at first use, by when the functions that the step names are defined."""
         areas = _names_areas(self._step, set()) if self._levy_areas is None else self._levy_areas
         needs = Needs(self.dynamics == "underdamped", self.memory, levy_areas=bool(areas))
-        return Integrator(self.name, self._step, needs, built_in=False)
+        return SchemeDefinition(self.name, self._step, needs, built_in=False)
 
     def __repr__(self) -> str:
         return f"Scheme({self.name!r}, {self.dynamics})"
 
     def __getstate__(self) -> dict[str, Any]:
         # A compiled step's address means nothing in another process.
-        return {name: value for name, value in vars(self).items() if name != "_integrator"}
+        return {name: value for name, value in vars(self).items() if name != "_definition"}
 
 
 class _BuiltIn(Scheme):
     def __init__(self, name: str) -> None:
-        self._integrator = BUILT_IN[name]
+        self._definition = BUILT_IN[name]
         self.name = name
-        self.dynamics = self._integrator.dynamics
-        self.memory = self._integrator.needs.memory
+        self.dynamics = self._definition.dynamics
+        self.memory = self._definition.needs.memory
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _BuiltIn, (self.name,)
@@ -104,9 +104,9 @@ METHODS: MappingProxyType[str, Scheme] = MappingProxyType({n: _BuiltIn(n) for n 
 """The built-in schemes by name."""
 
 
-def integrator_of(method: str | Scheme) -> Integrator:
+def definition_of(method: str | Scheme) -> SchemeDefinition:
     if isinstance(method, Scheme):
-        return method._integrator
+        return method._definition
     if isinstance(method, str) and method in BUILT_IN:
         return BUILT_IN[method]
     error = ValueError if isinstance(method, str) else TypeError

@@ -4,7 +4,7 @@ One gradient call a step.
 """
 
 from plmc_numba._engine.block import Block
-from plmc_numba._schemes.integrator import Integrator, Needs
+from plmc_numba._schemes.definition import Needs, SchemeDefinition, fixed_calls
 from plmc_numba._simd.compiler import kernel
 
 
@@ -18,4 +18,13 @@ def step(block: Block) -> None:
     block.flow(no_force, eta / 2)
 
 
-INTEGRATORS = (Integrator("ubu", step, Needs(velocity=True), bias_order=2),)
+DEFINITIONS = (
+    SchemeDefinition(
+        "ubu",
+        step,
+        Needs(velocity=True),
+        label="UBU",
+        calls=fixed_calls(1),
+        bias_order=2,
+    ),
+)

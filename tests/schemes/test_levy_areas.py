@@ -10,8 +10,8 @@ from scipy import integrate
 import plmc_numba as plmc
 from plmc_numba._engine import run
 from plmc_numba._engine.loops import Recorder, advance
-from plmc_numba._schemes.method import Method
-from plmc_numba._schemes.scheme import integrator_of
+from plmc_numba._schemes.configured import ConfiguredScheme
+from plmc_numba._schemes.scheme import definition_of
 from plmc_numba._targets.base import density_of
 
 VARIANCES = np.array([1, 1 / 12, 1 / 720])
@@ -36,7 +36,7 @@ def replayed(cut, n_chains, lengths):
     """A path of independent stretches, and the areas that the scheme takes from it."""
     rng, stepper = (
         np.random.default_rng(0),
-        Method(integrator_of(KEEP), sum(lengths), cut, np.inf).stepper,
+        ConfiguredScheme(definition_of(KEEP), sum(lengths), cut, np.inf).stepper,
     )
     path, _, replaying = run.shared_path(stepper, n_chains, len(lengths), 2)
     path.noise[...] = (
@@ -139,7 +139,7 @@ def test_a_scheme_can_say_that_it_takes_areas():
     def hidden(block):
         helpers.step(block)
 
-    assert not integrator_of(plmc.Scheme(hidden, "overdamped")).needs.levy_areas
+    assert not definition_of(plmc.Scheme(hidden, "overdamped")).needs.levy_areas
     declared = plmc.Scheme(hidden, "overdamped", levy_areas=True)
     found, wanted = (
         plmc.coupled_run(plmc.LogCosh(2), scheme, 0.1, 20, 4, rng=0)
@@ -147,6 +147,6 @@ def test_a_scheme_can_say_that_it_takes_areas():
     )
     np.testing.assert_array_equal(found.draws, wanted.draws)
     np.testing.assert_array_equal(found.reference, wanted.reference)
-    assert not integrator_of(plmc.Scheme(sra1, "overdamped", levy_areas=False)).needs.levy_areas
+    assert not definition_of(plmc.Scheme(sra1, "overdamped", levy_areas=False)).needs.levy_areas
     with pytest.raises(TypeError, match="levy_areas must be"):
         plmc.Scheme(sra1, "overdamped", levy_areas="yes")

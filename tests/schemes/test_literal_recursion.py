@@ -8,8 +8,8 @@ from scipy.linalg import expm
 import plmc_numba as plmc
 from plmc_numba._engine import run, stored_path
 from plmc_numba._engine.loops import Recorder, advance
-from plmc_numba._schemes.method import Method
-from plmc_numba._schemes.scheme import integrator_of
+from plmc_numba._schemes.configured import ConfiguredScheme
+from plmc_numba._schemes.scheme import definition_of
 from plmc_numba._simd.random import fill_uniforms
 from plmc_numba._targets.base import density_of
 
@@ -44,7 +44,7 @@ def one_step(name, gamma, k, durations, noise):
     path.noise[...], path.written[:], path.stretches[..., 0] = noise, durations.shape[1], durations
     for place in np.ndindex(durations.shape) if gamma else ():
         path.stretches[place][1:] = matrices(durations[place], gamma)[0][:, 1]
-    stepper, keep = Method(integrator_of(name), ETA, gamma, k).stepper, []
+    stepper, keep = ConfiguredScheme(definition_of(name), ETA, gamma, k).stepper, []
     oracle = density_of(plmc.LogCosh(DIM)).oracle()
     block = run.new_block(stepper, oracle, stored_path.replaying(path), chains, CHAINS, keep)
     nowhere = Recorder(np.empty((CHAINS, 0, DIM)), 1, 1)

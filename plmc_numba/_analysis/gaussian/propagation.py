@@ -11,7 +11,7 @@ import numpy as np
 from plmc_numba._analysis.gaussian.displaced import DisplacedMixture
 from plmc_numba._analysis.gaussian.mixture import Mixture
 from plmc_numba._analysis.gaussian.powers import Powers
-from plmc_numba._schemes.method import Method
+from plmc_numba._schemes.configured import ConfiguredScheme
 from plmc_numba._schemes.theory import moments
 from plmc_numba._schemes.theory.stability import contracts
 from plmc_numba._schemes.theory.transition import Quadrature
@@ -59,7 +59,7 @@ class Shares:
     μ is the first entry of a product of the steps' matrices M, applied to the first state.
     """
 
-    def __init__(self, method: Method, curvatures: Array) -> None:
+    def __init__(self, method: ConfiguredScheme, curvatures: Array) -> None:
         tableaux = method.tableaux(_TO_ROUNDING)
         size = tableaux[0].change.shape[1]
         self._state = state = method.state
@@ -112,7 +112,9 @@ class Shares:
 class Propagator:
     """For a chain started at a point, with v ~ N(0, I). Equal eigenvalues are treated once."""
 
-    def __init__(self, method: Method, eigenvalues: Array, offsets: Array | None = None) -> None:
+    def __init__(
+        self, method: ConfiguredScheme, eigenvalues: Array, offsets: Array | None = None
+    ) -> None:
         """`offsets` are the start's from the mean, along the eigenvectors."""
         self.curvatures, self.groups, self.counts = np.unique(
             eigenvalues, return_inverse=True, return_counts=True

@@ -12,8 +12,8 @@ from plmc_numba._analysis.grid.evolution import Evolution
 from plmc_numba._analysis.grid.operator import BUMP_WIDTH, Grid, Operator, check_entries
 from plmc_numba._analysis.grid.profile import Profile
 from plmc_numba._errors import Unresolved
-from plmc_numba._schemes.integrator import State
-from plmc_numba._schemes.method import Method
+from plmc_numba._schemes.configured import ConfiguredScheme
+from plmc_numba._schemes.definition import State
 from plmc_numba._schemes.theory.moments import flow_over
 from plmc_numba._schemes.theory.transition import Quadrature
 
@@ -43,7 +43,7 @@ class Levels(NamedTuple):
         return self._replace(**{axis: getattr(self, axis) + 1 for axis in axes})
 
 
-def short_run_sd(profile: Profile, method: Method, n_steps: int | None) -> float | None:
+def short_run_sd(profile: Profile, method: ConfiguredScheme, n_steps: int | None) -> float | None:
     """How far a free chain spreads in `n_steps`, if that is much less than the target does."""
     if not n_steps:
         return None
@@ -52,7 +52,7 @@ def short_run_sd(profile: Profile, method: Method, n_steps: int | None) -> float
     return sd if sd < profile.sd else None
 
 
-def _first_state(profile: Profile, method: Method, start: float) -> tuple[float, float]:
+def _first_state(profile: Profile, method: ConfiguredScheme, start: float) -> tuple[float, float]:
     """Its position, and its velocity's mean."""
     state = method.state
     force = float(profile.slope(np.array(start))) if start else 0.0
@@ -60,7 +60,7 @@ def _first_state(profile: Profile, method: Method, start: float) -> tuple[float,
 
 
 def grid_for(
-    profile: Profile, method: Method, levels: Levels, n_steps: int | None, start: float
+    profile: Profile, method: ConfiguredScheme, levels: Levels, n_steps: int | None, start: float
 ) -> Grid:
     short_sd = short_run_sd(profile, method, n_steps)
     widening = 1.25**levels.box
@@ -97,7 +97,7 @@ class Discretisation:
     def __init__(
         self,
         profile: Profile,
-        method: Method,
+        method: ConfiguredScheme,
         levels: Levels,
         n_steps: int | None,
         start: float,

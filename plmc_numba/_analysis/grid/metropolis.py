@@ -16,8 +16,8 @@ from plmc_numba._analysis.grid.profile import Profile
 from plmc_numba._analysis.search.run_length import CheapestRun, run_of, settling_time
 from plmc_numba._engine.blas import one_blas_thread
 from plmc_numba._errors import Unresolved
+from plmc_numba._schemes.configured import ConfiguredScheme
 from plmc_numba._schemes.mala import MALA
-from plmc_numba._schemes.method import Method
 from plmc_numba._simd.linking import Array
 
 # At level 0 there are this many nodes to the target's sd, to the proposal's, and to a wavelength
@@ -168,4 +168,4 @@ def cheapest_run(profile: Profile, epsilon: float, metric: str, start: float) ->
         n_steps = steps(_refined(profile, eta, max(1, math.ceil(cost(math.log(eta)))), start)[0])
     if n_steps >= 1e30:
         raise Unresolved(f"no step was found whose error falls below {epsilon:g}")
-    return run_of(Method(MALA, eta, 0.0, math.inf), math.ceil(n_steps), "acceptance")
+    return run_of(ConfiguredScheme(MALA, eta, 0.0, math.inf), math.ceil(n_steps), "acceptance")

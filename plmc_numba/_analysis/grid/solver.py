@@ -22,8 +22,8 @@ from plmc_numba._analysis.ripples import expansion
 from plmc_numba._analysis.ripples.detection import Ripples, find_ripples
 from plmc_numba._engine.blas import one_blas_thread
 from plmc_numba._errors import Unresolved
-from plmc_numba._schemes.integrator import Integrator
-from plmc_numba._schemes.method import Method, configure
+from plmc_numba._schemes.configured import ConfiguredScheme, configure
+from plmc_numba._schemes.definition import SchemeDefinition
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Density
 
@@ -66,7 +66,7 @@ class Resolved(NamedTuple):
     distances: Distances
     errors: Array
     """Of W2, KL and TV."""
-    enough: Callable[[Method], Approximation]
+    enough: Callable[[ConfiguredScheme], Approximation]
     """The coarser of the two approximations that agreed, for use at a nearby step."""
     solution: Laws
     """At the finer."""
@@ -101,18 +101,22 @@ class Problem:
     def _ripples(self) -> Ripples | None:
         return find_ripples(self.profile)
 
-    def method(self, scheme: Integrator, step_size: Any, k: Any, friction: Any) -> Method:
+    def method(
+        self, scheme: SchemeDefinition, step_size: Any, k: Any, friction: Any
+    ) -> ConfiguredScheme:
         def smoothness() -> float:
             return self._density.L() or self.profile.greatest_curvature
 
         return configure(scheme, step_size, k, friction, smoothness)
 
-    def instability(self, method: Method) -> str | None:
+    def instability(self, method: ConfiguredScheme) -> str | None:
         """A chain that is unstable in the tails runs off, however calm it is at the mode."""
         curvature = max(self._density.alpha or 0.0, self.profile.tail_curvature(BOX_DEPTH))
         return method.instability(np.array([curvature])) if curvature > 0 else None
 
-    def resolve(self, method: Method, n_steps: int | None, goal: Goal = STRICT) -> Resolved:
+    def resolve(
+        self, method: ConfiguredScheme, n_steps: int | None, goal: Goal = STRICT
+    ) -> Resolved:
         start = 0.0 if n_steps is None else self.start
         # The matrices are too small for BLAS's threads, which would also change the rounding.
         with one_blas_thread():
@@ -122,7 +126,7 @@ class Problem:
             return _Refinement(self.profile, method, n_steps, start, goal, self._recent).run()
 
     def _by_expansion(
-        self, method: Method, n_steps: int | None, start: float, goal: Goal
+        self, method: ConfiguredScheme, n_steps: int | None, start: float, goal: Goal
     ) -> Resolved | None:
         """None unless the target is a rippled Gaussian, and the expansion meets the goal."""
         if n_steps == 0 or not (self._ripples and expansion.applies(method, self._ripples)):
@@ -148,7 +152,7 @@ class _Refinement:
     def __init__(
         self,
         profile: Profile,
-        method: Method,
+        method: ConfiguredScheme,
         n_steps: int | None,
         start: float,
         goal: Goal,
@@ -165,7 +169,7 @@ class _Refinement:
         self._excess = partial(_excess, profile, goal)
         self._known: dict[Levels, Distances] = {}
         self._work = 0.0
-        applies = {"modes": bool(method.friction), "series": method.scheme.needs.k}
+        applies = {"modes": bool(method.friction), "series": method.definition.needs.k}
         applies["krylov"] = n_steps is not None
         self._axes = [axis for axis in Levels._fields if applies.get(axis, True)]
 

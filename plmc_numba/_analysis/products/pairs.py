@@ -17,7 +17,7 @@ import numpy as np
 from plmc_numba._analysis.grid.discretisation import Discretisation, Levels, Solution
 from plmc_numba._analysis.grid.profile import Profile
 from plmc_numba._errors import Unresolved
-from plmc_numba._schemes.method import Method
+from plmc_numba._schemes.configured import ConfiguredScheme
 from plmc_numba._schemes.theory.tableau import Tableau
 from plmc_numba._schemes.theory.traced.transition import Frozen, Stages
 from plmc_numba._schemes.theory.transition import Quadrature
@@ -47,12 +47,14 @@ class PairTerm(NamedTuple):
         return float(np.linalg.norm(self.matrix))
 
 
-def has_random_times(method: Method) -> bool:
+def has_random_times(method: ConfiguredScheme) -> bool:
     tableaux = method.tableaux(Quadrature(0.0, 0.0, 1.0, 0))
     return sum(len(tableau.weights) for tableau in tableaux) > 1
 
 
-def _changes(solution: Solution, method: Method, quadrature: Quadrature) -> tuple[Array, Array]:
+def _changes(
+    solution: Solution, method: ConfiguredScheme, quadrature: Quadrature
+) -> tuple[Array, Array]:
     """The weights of the nodes τ, and P_τ p less the frozen step at each, as (τ, node, mode)."""
     operator = solution.evolution.operator
     tableaux = method.tableaux(quadrature)
@@ -69,12 +71,12 @@ def _changes(solution: Solution, method: Method, quadrature: Quadrature) -> tupl
 
 
 def _covariance_terms(
-    solution: Solution, method: Method, quadrature: Quadrature
+    solution: Solution, method: ConfiguredScheme, quadrature: Quadrature
 ) -> tuple[Array, Array]:
     """Cov_τ(P_τ p) as Σ weight · u uᵀ, where weights can be negative."""
     weights, changes = _changes(solution, method, quadrature)
     mean = np.tensordot(weights, changes, 1)
-    if not method.scheme.needs.k:
+    if not method.definition.needs.k:
         return weights, changes - mean
     # PLMC's series for the mean square stops at n midpoints. Two factors of the mean then have
     # n − 1 at most, so the square m mᵀ of that shorter series is the one to subtract.
@@ -115,7 +117,7 @@ def _eigenfunctions(profile: Profile, x: Array) -> tuple[Array, Array]:
 class PairGrid:
     """It is cheap to make, so that its `work` can be weighed before `solve` is called."""
 
-    def __init__(self, profile: Profile, method: Method, level: int) -> None:
+    def __init__(self, profile: Profile, method: ConfiguredScheme, level: int) -> None:
         self._method = method
         levels = Levels(spacing=level, modes=level, nodes=level, series=level // 2)
         self._grid = Discretisation(profile, method, levels, None, 0.0)

@@ -14,7 +14,7 @@ from plmc_numba._analysis.products.combination import Product, Sums
 from plmc_numba._analysis.products.pairs import PairGrid, has_random_times
 from plmc_numba._engine.blas import one_blas_thread
 from plmc_numba._errors import Unresolved
-from plmc_numba._schemes.method import Method
+from plmc_numba._schemes.configured import ConfiguredScheme
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Density
 
@@ -47,9 +47,9 @@ class ProductLaws(NamedTuple):
 class _ProductApproximation:
     def __init__(
         self,
-        method: Method,
-        parts: Sequence[Callable[[Method], Approximation]],
-        pair_grid: Callable[[Method], PairGrid],
+        method: ConfiguredScheme,
+        parts: Sequence[Callable[[ConfiguredScheme], Approximation]],
+        pair_grid: Callable[[ConfiguredScheme], PairGrid],
         like: ProductLaws,
     ) -> None:
         self._parts = [part(method) for part in parts]
@@ -82,9 +82,9 @@ class ProductProblem(Problem):
         """Which of the starts each coordinate has."""
         self._parts = [Problem(one, self.profile, value) for value in values]
         self.is_off_centre = bool(values.any())
-        self._pair_terms: dict[Method, tuple[Sums, float, int]] = {}
+        self._pair_terms: dict[ConfiguredScheme, tuple[Sums, float, int]] = {}
 
-    def _pair_term(self, method: Method, goal: Goal) -> tuple[Sums, float, int]:
+    def _pair_term(self, method: ConfiguredScheme, goal: Goal) -> tuple[Sums, float, int]:
         """The sums, their relative change at the last refinement, and the level before it."""
         coarse = None
         work = 0.0
@@ -101,7 +101,9 @@ class ProductProblem(Problem):
             coarse = fine
         raise Unresolved("the law of a pair of coordinates keeps changing as the grid is refined")
 
-    def resolve(self, method: Method, n_steps: int | None, goal: Goal = STRICT) -> Resolved:
+    def resolve(
+        self, method: ConfiguredScheme, n_steps: int | None, goal: Goal = STRICT
+    ) -> Resolved:
         own_goal = goal._replace(
             metrics=(*goal.metrics, "kl") if "tv" in goal.metrics else goal.metrics,
             epsilon=goal.epsilon / math.sqrt(self.dim),

@@ -12,7 +12,7 @@ from plmc_numba._analysis.grid.distances import METRICS, UNKNOWN, Distances, Rul
 from plmc_numba._analysis.grid.profile import Profile
 from plmc_numba._analysis.ripples.detection import Ripples
 from plmc_numba._analysis.ripples.recursion import Recursion
-from plmc_numba._schemes.method import Method
+from plmc_numba._schemes.configured import ConfiguredScheme
 from plmc_numba._simd.linking import Array
 
 N_LEVELS = 4
@@ -33,7 +33,7 @@ _BULK_WIDTH = 4.0
 _BAND = 0.75
 
 
-def applies(method: Method, ripples: Ripples) -> bool:
+def applies(method: ConfiguredScheme, ripples: Ripples) -> bool:
     scaled = method.in_units(ripples.sd)
     eta = scaled.step_size
     friction = scaled.friction
@@ -50,7 +50,7 @@ class Expansion:
     work = 0.0
 
     def __init__(
-        self, profile: Profile, ripples: Ripples, method: Method, level: int, start: float
+        self, profile: Profile, ripples: Ripples, method: ConfiguredScheme, level: int, start: float
     ) -> None:
         self.profile = profile
         self.ripples = ripples

@@ -18,7 +18,7 @@ from plmc_numba._analysis.gaussian.powers import Powers
 from plmc_numba._analysis.ripples.bases import Bulk, Wave, values_at
 from plmc_numba._analysis.ripples.detection import Ripples
 from plmc_numba._analysis.ripples.step import Step
-from plmc_numba._schemes.method import Method
+from plmc_numba._schemes.configured import ConfiguredScheme
 from plmc_numba._schemes.theory.transition import Quadrature
 from plmc_numba._simd.linking import Array
 
@@ -48,7 +48,7 @@ def _follower(step: Step, wave: Wave, raised: Array) -> _Follower:
 class Recursion:
     """For a method in the Gaussian's units. `level` refines every series and the quadrature."""
 
-    def __init__(self, method: Method, ripples: Ripples, level: int) -> None:
+    def __init__(self, method: ConfiguredScheme, ripples: Ripples, level: int) -> None:
         self._ripples = ripples
         self._size = size = 2 if method.friction else 1
         quadrature = Quadrature(ripples.frequencies.max(), 1.0, 1.35**level, level)

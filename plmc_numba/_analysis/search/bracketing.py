@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from plmc_numba._analysis.grid.solver import Approximation
 from plmc_numba._errors import Unresolved
-from plmc_numba._schemes.method import Method
+from plmc_numba._schemes.configured import ConfiguredScheme
 
 _MOST_TRIALS = 60
 # A bracket is narrow enough at this ratio if a root search will follow, and otherwise at the next.
@@ -38,7 +38,7 @@ class Trial(NamedTuple):
     """At stationarity; infinite if there is none."""
     limit: str
     """What would limit the step here: "bias", "stability" or "range"."""
-    approximation: Callable[[Method], Approximation] | None = None
+    approximation: Callable[[ConfiguredScheme], Approximation] | None = None
 
 
 class Bracket(NamedTuple):
@@ -47,7 +47,7 @@ class Bracket(NamedTuple):
     low: float
     high: float
     limit: str
-    approximation: Callable[[Method], Approximation]
+    approximation: Callable[[ConfiguredScheme], Approximation]
     """Fine enough for the search between them."""
 
 

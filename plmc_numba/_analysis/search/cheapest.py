@@ -15,7 +15,7 @@ from plmc_numba._analysis.gaussian.mixture import Mixture
 from plmc_numba._analysis.gaussian.propagation import Propagator
 from plmc_numba._analysis.grid import metropolis
 from plmc_numba._analysis.routes import Route
-from plmc_numba._analysis.search import on_grid as on_grid
+from plmc_numba._analysis.search import on_grid
 from plmc_numba._analysis.search.friction import best_friction, wants_best
 from plmc_numba._analysis.search.run_length import (
     CheapestRun,
@@ -25,7 +25,7 @@ from plmc_numba._analysis.search.run_length import (
     settling_time,
 )
 from plmc_numba._errors import Unresolved
-from plmc_numba._schemes.method import Method, check_options, configure
+from plmc_numba._schemes.configured import ConfiguredScheme, check_options, configure
 from plmc_numba._schemes.scheme import Scheme
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.base import density_of
@@ -67,7 +67,7 @@ class _Search:
         error = _METRICS[self.metric](law)
         return math.inf if math.isnan(error) else error
 
-    def propagator(self, method: Method) -> Propagator | None:
+    def propagator(self, method: ConfiguredScheme) -> Propagator | None:
         if not method.is_stable(np.array([self.flattest, self.stiffest])):
             return None
         return Propagator(method, self._eigenvalues, self._offsets)
@@ -162,7 +162,7 @@ def cheapest_run(
     if route is Route.GRID:
         return on_a_grid(friction)
 
-    def method_at(gamma: Any, eta: float) -> Method:
+    def method_at(gamma: Any, eta: float) -> ConfiguredScheme:
         return configure(scheme, eta, k(eta) if callable(k) else k, gamma, density.L)
 
     def calls_at(gamma: float) -> float:
@@ -188,7 +188,7 @@ def cheapest_run(
 
 
 def _on_gaussian(
-    search: _Search, method_at: Callable[[float], Method], precision: float
+    search: _Search, method_at: Callable[[float], ConfiguredScheme], precision: float
 ) -> tuple[CheapestRun, float]:
     """The run, and its calls without rounding to whole steps."""
     from scipy.optimize import minimize_scalar

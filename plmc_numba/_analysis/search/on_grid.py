@@ -17,8 +17,8 @@ from plmc_numba._analysis.search.friction import best_friction, wants_best
 from plmc_numba._analysis.search.run_length import CheapestRun, best_log_step, run_of, settling_time
 from plmc_numba._engine.blas import one_blas_thread
 from plmc_numba._errors import Unresolved
-from plmc_numba._schemes.integrator import Integrator
-from plmc_numba._schemes.method import Method
+from plmc_numba._schemes.configured import ConfiguredScheme
+from plmc_numba._schemes.definition import SchemeDefinition
 
 # Below this in each coordinate, in the target's sds for W2, an error is not known to 1%.
 _LEAST_EPSILON = 2e-8
@@ -70,7 +70,11 @@ _LONGER = ((1, 0), (1.02, 1), (1.5, 2))
 
 class _Search:
     def __init__(
-        self, problem: Problem, method_at: Callable[[float], Method], metric: str, epsilon: float
+        self,
+        problem: Problem,
+        method_at: Callable[[float], ConfiguredScheme],
+        metric: str,
+        epsilon: float,
     ) -> None:
         self._problem = problem
         self._method_at = method_at
@@ -111,7 +115,7 @@ class _Search:
         method = self._method_at(eta)
         if self._problem.instability(method):
             return Trial(math.inf, "stability")
-        work = _SEARCH_WORK * (1 if method.scheme.needs.k else _WORK_WITHOUT_A_SERIES)
+        work = _SEARCH_WORK * (1 if method.definition.needs.k else _WORK_WITHOUT_A_SERIES)
         goal = Goal(_SEARCH_TOLERANCE, work, self._checked, self._epsilon)
         try:
             found = self._problem.resolve(method, _FOREVER, goal)
@@ -190,7 +194,7 @@ class _Search:
                 return run_of(method, n_steps, limit)
         raise Unresolved(f"no step was found whose error stays within {self._epsilon:g}")
 
-    def _checked_length(self, method: Method, goal: Goal) -> int | None:
+    def _checked_length(self, method: ConfiguredScheme, goal: Goal) -> int | None:
         to_the_limit = self._problem.resolve(method, _FOREVER, goal).solution
         steps = self._steps(to_the_limit, method.step_size)
         del to_the_limit
@@ -208,12 +212,12 @@ class _Search:
 
 
 def cheapest_run(
-    problem: Problem, scheme: Integrator, epsilon: float, metric: str, k: Any, friction: Any
+    problem: Problem, scheme: SchemeDefinition, epsilon: float, metric: str, k: Any, friction: Any
 ) -> CheapestRun:
     profile = problem.profile
     best = wants_best(friction)
 
-    def method_at(gamma: Any, eta: float) -> Method:
+    def method_at(gamma: Any, eta: float) -> ConfiguredScheme:
         return problem.method(scheme, eta, k(eta) if callable(k) else k, gamma)
 
     curvature = profile.greatest_curvature

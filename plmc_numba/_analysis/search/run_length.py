@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from plmc_numba._schemes.method import Method
+from plmc_numba._schemes.configured import ConfiguredScheme
 
 _LOOKS_A_PERIOD = 32
 # Depths below the largest step, in its logarithm. That step is compared with one just below it and
@@ -31,9 +31,9 @@ class CheapestRun:
     """None if the method is overdamped."""
 
 
-def run_of(method: Method, n_steps: int, limited_by: str) -> CheapestRun:
+def run_of(method: ConfiguredScheme, n_steps: int, limited_by: str) -> CheapestRun:
     calls = method.calls.each_step * n_steps + (method.calls.at_the_start if n_steps else 0)
-    k = method.k if method.scheme.needs.k else None
+    k = method.k if method.definition.needs.k else None
     return CheapestRun(method.step_size, k, n_steps, calls, limited_by, method.friction or None)
 
 

@@ -17,7 +17,7 @@ from plmc_numba._sampling import arguments, preconditioning
 from plmc_numba._sampling.audit import audit
 from plmc_numba._sampling.own_scheme import check_noise
 from plmc_numba._sampling.sampler import Resources, Sampler
-from plmc_numba._schemes.scheme import Scheme, integrator_of
+from plmc_numba._schemes.scheme import Scheme, definition_of
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.base import density_of
 
@@ -139,7 +139,7 @@ def coupled_run(
     kind = preconditioning.check_precondition(precondition, density.dim)
     findings = arguments.check_before(density, init, precondition, n_chains)
     space = arguments.space_for(density, kind, init, n_chains)
-    chosen = arguments.method_for(space, integrator_of(method), step_size, k, friction)
+    chosen = arguments.method_for(space, definition_of(method), step_size, k, friction)
     starts = arguments.starting_points(space, init, n_chains)
     sampler = Sampler.start(space, chosen, starts, generator, lengths.burn_in, lengths.thin)
     fine = sampler.reference(refinement, generator)

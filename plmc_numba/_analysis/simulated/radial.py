@@ -18,8 +18,8 @@ from plmc_numba._engine.threads import available_threads
 from plmc_numba._errors import warn_of
 from plmc_numba._geometry.space import Space
 from plmc_numba._sampling.arguments import method_for
-from plmc_numba._schemes.method import Method
-from plmc_numba._schemes.scheme import Scheme, integrator_of
+from plmc_numba._schemes.configured import ConfiguredScheme
+from plmc_numba._schemes.scheme import Scheme, definition_of
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.base import density_of
 from plmc_numba._targets.density import Symmetry
@@ -74,7 +74,11 @@ class RadialRun:
 
 
 def _stationary_chains(
-    shell: Shell, method: Method, n_chains: int, width: int, generator: np.random.Generator
+    shell: Shell,
+    method: ConfiguredScheme,
+    n_chains: int,
+    width: int,
+    generator: np.random.Generator,
 ) -> Chains:
     """Drawn from the target itself, with x on the first axis and v on the first two."""
     x = np.zeros((n_chains, width))
@@ -86,7 +90,7 @@ def _stationary_chains(
     return chains
 
 
-def _relaxation_steps(shell: Shell, method: Method) -> float:
+def _relaxation_steps(shell: Shell, method: ConfiguredScheme) -> float:
     """Of the radius. Under light friction it is the energy that is slow."""
     gamma = method.friction
     return (gamma * shell.variance + 1 / gamma if gamma else shell.variance) / method.step_size
@@ -114,7 +118,7 @@ def _rejections(chains: Chains, n_steps: int) -> tuple[str, ...]:
 
 
 def _simulate(
-    symmetry: Symmetry, method: Method, recorder: Recorder, n_steps: int, seed: Array
+    symmetry: Symmetry, method: ConfiguredScheme, recorder: Recorder, n_steps: int, seed: Array
 ) -> Chains:
     shell = symmetry.shell
     width = _FIRST_AXES
@@ -122,7 +126,7 @@ def _simulate(
         width = min(width, shell.dim)
         generator = np.random.default_rng(seed)
         chains = _stationary_chains(shell, method, len(recorder.draws), width, generator)
-        oracle = symmetry.on_axes(width).oracle(method.scheme.needs.potential)
+        oracle = symmetry.on_axes(width).oracle(method.definition.needs.potential)
         try:
             outcome = run_reduced(
                 method.stepper, oracle, chains, shell.dim, recorder, n_steps, available_threads()
@@ -133,14 +137,16 @@ def _simulate(
         if outcome.interrupted_at is not None:
             raise KeyboardInterrupt
         return chains
-    raise ValueError(f"a step of {method.scheme.name!r} draws over {_MOST_AXES} Gaussian vectors")
+    raise ValueError(
+        f"a step of {method.definition.name!r} draws over {_MOST_AXES} Gaussian vectors"
+    )
 
 
-def _check_symmetry(symmetry: Symmetry, method: Method) -> None:
+def _check_symmetry(symmetry: Symmetry, method: ConfiguredScheme) -> None:
     def oracle_in(width: int) -> Oracle:
         return symmetry.on_axes(width).gradient()
 
-    scheme = method.scheme
+    scheme = method.definition
     if not is_symmetric(method.stepper, oracle_in, scheme.needs.memory, symmetry.shell.mean):
         raise ValueError(
             f"scheme {scheme.name!r} treats coordinates unequally, depends on their number, or has "
@@ -172,8 +178,8 @@ def radial_run(
     symmetry = density.structure
     if not isinstance(symmetry, Symmetry):
         raise TypeError(f"target must be a Radial, not {type(target).__name__}")
-    chosen = method_for(Space(density), integrator_of(method), step_size, k, friction)
-    if not chosen.scheme.built_in:
+    chosen = method_for(Space(density), definition_of(method), step_size, k, friction)
+    if not chosen.definition.built_in:
         _check_symmetry(symmetry, chosen)
     n_chains = _CHAINS if n_chains is None else _checks.integer("n_chains", n_chains)
     if n_steps is None or burn_in is None:

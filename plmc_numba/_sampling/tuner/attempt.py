@@ -21,8 +21,8 @@ from plmc_numba._sampling.accuracy import Accuracy
 from plmc_numba._sampling.result import Result, result_of
 from plmc_numba._sampling.sampler import Rescue, Resources, Sampler, derive
 from plmc_numba._sampling.tuner.batch_means import Estimates, Quantities, Tally
-from plmc_numba._schemes.integrator import NO_BIAS
-from plmc_numba._schemes.method import Method
+from plmc_numba._schemes.configured import ConfiguredScheme
+from plmc_numba._schemes.definition import NO_BIAS
 from plmc_numba._simd.linking import Array
 
 _REFINEMENT = 4
@@ -61,7 +61,7 @@ class Counts(NamedTuple):
         return self.ours + self.theirs
 
 
-def has_twin(method: Method) -> bool:
+def has_twin(method: ConfiguredScheme) -> bool:
     return method.bias_order not in (None, NO_BIAS)
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from plmc_numba._schemes.integrator import Integrator
+from plmc_numba._schemes.definition import SchemeDefinition
 from plmc_numba._simd.linking import Array
 
 DEFAULT_TOLERANCE = 0.03
@@ -12,7 +12,7 @@ DEFAULT_TOLERANCE = 0.03
 class Request:
     """None leaves a setting to the tuner."""
 
-    scheme: Integrator
+    scheme: SchemeDefinition
     k: float
     friction: float | None
     n_chains: int

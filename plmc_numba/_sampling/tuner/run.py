@@ -17,7 +17,7 @@ from plmc_numba._sampling.tuner.error import Assessment
 from plmc_numba._sampling.tuner.goals import goal_of
 from plmc_numba._sampling.tuner.preparation import prepare
 from plmc_numba._sampling.tuner.request import Request
-from plmc_numba._schemes.method import Method
+from plmc_numba._schemes.configured import ConfiguredScheme
 from plmc_numba._targets.density import Density
 
 # In relaxation times: the burn-in after the warm-up, and the gap between draws.
@@ -74,12 +74,12 @@ class _Tuner:
         # With both a start and a burn-in, the caller has said where the chains begin.
         self.from_starts = request.starts is not None and request.burn_in is not None
 
-    def _relaxation(self, method: Method) -> float:
+    def _relaxation(self, method: ConfiguredScheme) -> float:
         return step.relaxation_steps(method, self.prepared.shape.widest) * self.prepared.memory
 
-    def _first_method(self) -> Method:
+    def _first_method(self) -> ConfiguredScheme:
         method = step.first_method(self.request, self.prepared.shape)
-        for _ in range(_PILOTS if method.scheme.reports_acceptances else 0):
+        for _ in range(_PILOTS if method.definition.reports_acceptances else 0):
             pilot = Sampler.start(self.prepared.space, method, self.prepared.states, self.rng)
             n_steps = math.ceil(_PILOT_PROPOSALS / self.request.n_chains)
             if pilot.advance(n_steps, self.resources).outcome.interrupted_at is not None:
@@ -88,7 +88,7 @@ class _Tuner:
             method = step.towards_acceptance(method, pilot.acceptance_rate or 0.0)
         return method
 
-    def _begin(self, method: Method) -> tuple[Attempt, int]:
+    def _begin(self, method: ConfiguredScheme) -> tuple[Attempt, int]:
         """An attempt, and the steps until the first look at it."""
         request = self.request
         prepared = self.prepared

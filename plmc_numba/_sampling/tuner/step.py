@@ -8,7 +8,7 @@ import numpy as np
 
 from plmc_numba._sampling.tuner.geometry import Cloud, widest_variance
 from plmc_numba._sampling.tuner.request import DEFAULT_TOLERANCE, Request
-from plmc_numba._schemes.method import Method
+from plmc_numba._schemes.configured import ConfiguredScheme
 from plmc_numba._schemes.theory import stability
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Gradient
@@ -60,7 +60,7 @@ def measure(gradient: Gradient, cloud: Cloud, most_calls: int, rng: np.random.Ge
     return Shape(widest_variance(cloud.z) or 1 / average, np.maximum(curvatures, average))
 
 
-def first_method(request: Request, shape: Shape) -> Method:
+def first_method(request: Request, shape: Shape) -> ConfiguredScheme:
     scheme = request.scheme
     k = request.k
     typical, rare = np.quantile(shape.curvatures, [0.5, 1 - _RARE])
@@ -77,10 +77,10 @@ def first_method(request: Request, shape: Shape) -> Method:
         )
     # The bias is extrapolated, which misses a term in the step's fourth power.
     finer = min(1.0, request.aim / DEFAULT_TOLERANCE) ** 0.25
-    return Method(scheme, finer * limit / 2, friction, k)
+    return ConfiguredScheme(scheme, finer * limit / 2, friction, k)
 
 
-def towards_acceptance(method: Method, rate: float) -> Method:
+def towards_acceptance(method: ConfiguredScheme, rate: float) -> ConfiguredScheme:
     """MALA's rate is about 2Φ(−cη^(3/2)) for some c (Roberts and Rosenthal)."""
     now, wanted = (
         NormalDist().inv_cdf(each / 2) for each in (min(max(rate, 0.01), 0.98), _ACCEPTANCE)
@@ -88,7 +88,7 @@ def towards_acceptance(method: Method, rate: float) -> Method:
     return method._replace(step_size=method.step_size * (wanted / now) ** (2 / 3))
 
 
-def relaxation_steps(method: Method, widest: float) -> float:
+def relaxation_steps(method: ConfiguredScheme, widest: float) -> float:
     """In which a Gaussian's widest direction gives about one independent draw."""
     gamma = method.friction
     return (gamma * widest + 1 / gamma if gamma else 2 * widest) / method.step_size

@@ -16,7 +16,7 @@ from plmc_numba._analysis.simulated.response.reference import Reference
 from plmc_numba._analysis.simulated.response.survey import Scales
 from plmc_numba._errors import CopiesApart
 from plmc_numba._geometry.space import Space
-from plmc_numba._schemes.method import Method
+from plmc_numba._schemes.configured import ConfiguredScheme
 from plmc_numba._schemes.theory.moments import flow_over
 from plmc_numba._simd.linking import Array
 
@@ -63,7 +63,7 @@ class Copies:
     def __init__(
         self,
         space: Space,
-        method: Method,
+        method: ConfiguredScheme,
         scales: Scales,
         coarseness: float,
         starts: Array,

@@ -15,7 +15,7 @@ from plmc_numba._analysis.simulated.response.survey import Scales
 from plmc_numba._engine.threads import progress_bar
 from plmc_numba._errors import NoResponse
 from plmc_numba._geometry.space import Space
-from plmc_numba._schemes.method import Method
+from plmc_numba._schemes.configured import ConfiguredScheme
 from plmc_numba._simd.linking import Array
 
 _GROUPS = 16
@@ -88,7 +88,7 @@ class Experiment:
     def __init__(
         self,
         space: Space,
-        method: Method,
+        method: ConfiguredScheme,
         scales: Scales,
         draws: Array,
         precision: float,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from plmc_numba._analysis.simulated.response.survey import Scales
-from plmc_numba._schemes.method import Method
+from plmc_numba._schemes.configured import ConfiguredScheme
 from plmc_numba._schemes.theory.local_error import Mean, Stage
 from plmc_numba._schemes.theory.tableau import Tableau
 from plmc_numba._simd.linking import Array
@@ -91,7 +91,7 @@ class _Stages:
 
 
 class Kicks:
-    def __init__(self, method: Method, gradient: Gradient, scales: Scales) -> None:
+    def __init__(self, method: ConfiguredScheme, gradient: Gradient, scales: Scales) -> None:
         self._error = error = method.local_error()
         self._gradient = gradient
         size = len(error.mean.linear)

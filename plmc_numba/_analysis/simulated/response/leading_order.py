@@ -2,7 +2,7 @@
 
 from plmc_numba._analysis.simulated.response.survey import Scales
 from plmc_numba._errors import NoResponse
-from plmc_numba._schemes.method import Method
+from plmc_numba._schemes.configured import ConfiguredScheme
 
 # For a relative step r the allowance is r/2 + 0.7r². It is sized to the largest gaps from the
 # exact laws, which are those of BAOAB, and of LMC under light friction.
@@ -11,7 +11,7 @@ _QUADRATIC = 0.7
 _LARGEST = 0.6
 
 
-def _rate(method: Method, scales: Scales) -> float:
+def _rate(method: ConfiguredScheme, scales: Scales) -> float:
     """The fastest that a step must follow."""
     if not method.friction:
         return scales.rate**2
@@ -20,7 +20,7 @@ def _rate(method: Method, scales: Scales) -> float:
     return max(scales.rate * heating, method.friction / 2)
 
 
-def allowance(method: Method, scales: Scales) -> float:
+def allowance(method: ConfiguredScheme, scales: Scales) -> float:
     """As a share of the bias."""
     rate = _rate(method, scales)
     relative_step = method.step_size * rate

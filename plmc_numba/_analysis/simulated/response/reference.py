@@ -14,7 +14,7 @@ from plmc_numba._engine.run import layout, new_block
 from plmc_numba._errors import CopiesApart
 from plmc_numba._geometry.space import Space
 from plmc_numba._schemes import BUILT_IN
-from plmc_numba._schemes.method import Method
+from plmc_numba._schemes.configured import ConfiguredScheme
 from plmc_numba._simd.callback import surfacing_errors
 from plmc_numba._simd.linking import Array, aligned_copy
 
@@ -31,7 +31,7 @@ class Reference:
         rng: np.random.Generator,
     ) -> None:
         self._scheme = BUILT_IN["urlmc" if friction else "orlmc"]
-        methods = {step: Method(self._scheme, step, friction, math.inf) for step in steps}
+        methods = {step: ConfiguredScheme(self._scheme, step, friction, math.inf) for step in steps}
         chains = methods[steps[0]].start_chains(starts, rng)
         # Copies of a chain's generators make the same draws.
         self._chains = Chains(*(aligned_copy(np.concatenate([part] * 4)) for part in chains))

@@ -19,8 +19,8 @@ from plmc_numba._engine.blas import one_blas_thread
 from plmc_numba._errors import CopiesApart
 from plmc_numba._sampling import arguments
 from plmc_numba._sampling.preconditioning import check_precondition
-from plmc_numba._schemes.integrator import NO_BIAS
-from plmc_numba._schemes.method import check_options, configure
+from plmc_numba._schemes.configured import check_options, configure
+from plmc_numba._schemes.definition import NO_BIAS
 from plmc_numba._schemes.scheme import Scheme
 from plmc_numba._targets.base import density_of
 from plmc_numba._targets.density import Density

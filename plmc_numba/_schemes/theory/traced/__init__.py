@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from plmc_numba._errors import NoTableau
-from plmc_numba._schemes.integrator import NO_BIAS, Calls, Integrator, Theory
+from plmc_numba._schemes.definition import NO_BIAS, Calls, SchemeDefinition, Theory
 from plmc_numba._schemes.theory.moments import StepMoments
 from plmc_numba._schemes.theory.tableau import Tableau, gaussian_moments
 from plmc_numba._schemes.theory.traced import linearity
@@ -34,7 +34,7 @@ _LIGHT_FRICTION = 3.0
 class _Traced:
     """It does no work until it is asked for something."""
 
-    def __init__(self, scheme: Integrator) -> None:
+    def __init__(self, scheme: SchemeDefinition) -> None:
         self._scheme = scheme
         self._friction = _FRICTION * scheme.needs.velocity
         self._pieces = lru_cache(maxsize=64)(self._find_pieces)
@@ -126,9 +126,10 @@ def _theory(tableau: Callable[[float, float, Quadrature | None], Tableau]) -> Th
 
 
 @lru_cache(maxsize=64)
-def with_theory(scheme: Integrator) -> Integrator:
+def with_theory(scheme: SchemeDefinition) -> SchemeDefinition:
     """A step of which there can be no theory raises NoTableau when that is first used."""
     if scheme.theory or scheme.bias_order == NO_BIAS:
         return scheme
     traced = _Traced(scheme)
-    return replace(scheme, theory=_theory(traced.tableau), calls=lambda k: traced.calls)
+    calls = scheme.calls or (lambda k: traced.calls)
+    return replace(scheme, theory=_theory(traced.tableau), calls=calls)

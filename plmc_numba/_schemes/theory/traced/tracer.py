@@ -9,7 +9,7 @@ import numpy as np
 from plmc_numba._engine.block import OutOfDraws
 from plmc_numba._engine.run import Stepper
 from plmc_numba._errors import NoTableau
-from plmc_numba._schemes.integrator import Calls, Integrator
+from plmc_numba._schemes.definition import Calls, SchemeDefinition
 from plmc_numba._schemes.theory.moments import flow_over
 from plmc_numba._schemes.theory.tableau import Tableau
 from plmc_numba._schemes.theory.traced import tracing
@@ -43,13 +43,15 @@ def _used(array: Array) -> Array:
 
 @dataclass(frozen=True)
 class Tracer:
-    scheme: Integrator
+    scheme: SchemeDefinition
     step_size: float
     friction: float
     n_draws: int
 
     @classmethod
-    def counting_its_draws(cls, scheme: Integrator, step_size: float, friction: float) -> "Tracer":
+    def counting_its_draws(
+        cls, scheme: SchemeDefinition, step_size: float, friction: float
+    ) -> "Tracer":
         tracer = cls(scheme, step_size, friction, MOST_DRAWS)
         draws = some_draws(256)
         most = max(tracer.on_unit_vectors(draws, done).n_draws.max() for done in (0, 1))

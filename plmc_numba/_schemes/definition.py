@@ -1,4 +1,4 @@
-"""`Integrator`: all that the sampler and the analysis know of a scheme."""
+"""`SchemeDefinition`: all that the sampler, the analysis and the harness know of a scheme."""
 
 import math
 from collections.abc import Callable
@@ -41,6 +41,11 @@ class Calls(NamedTuple):
     at_the_start: int = 0
 
 
+def fixed_calls(each_step: int, at_the_start: int = 0) -> Callable[[float], Calls]:
+    """For a scheme that has no k."""
+    return lambda k: Calls(each_step, at_the_start)
+
+
 class State(NamedTuple):
     """How the state in a scheme's transition and tableaux differs from the chain's own (x, v)."""
 
@@ -73,15 +78,19 @@ class Theory(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Integrator:
+class SchemeDefinition:
     name: str
     step: Any
     """A kernel step(block)."""
     needs: Needs
+    label: str = ""
+    """Its name in a paper or a figure."""
     calls: Callable[[float], Calls] | None = None
-    """Given k."""
+    """Given k. A user's are counted when the step is traced."""
     bias_order: float | None = None
     """The power of the step by which the bias falls, at k = ∞; None if it is not known."""
+    random_times: bool = False
+    """Whether it takes a gradient at a random time within the step."""
     theory: Theory | None = None
     reports_acceptances: bool = False
     """Whether the step counts its accepted proposals, by `count_acceptance`."""

@@ -1,4 +1,4 @@
-"""A scheme with checked settings."""
+"""`ConfiguredScheme`: a scheme with its step size, friction and k, which have been checked."""
 
 import math
 from collections.abc import Callable
@@ -10,7 +10,7 @@ import numpy as np
 from plmc_numba import _checks
 from plmc_numba._engine.block import Chains
 from plmc_numba._engine.run import Stepper, start_chains
-from plmc_numba._schemes.integrator import Calls, Integrator, State, Theory
+from plmc_numba._schemes.definition import Calls, SchemeDefinition, State, Theory
 from plmc_numba._schemes.theory import local_error, stability
 from plmc_numba._schemes.theory.local_error import LocalError
 from plmc_numba._schemes.theory.moments import StepMoments
@@ -23,8 +23,8 @@ from plmc_numba._simd.linking import Array
 _FOR_SHORT_STEPS = Quadrature(wavenumber=0.0, curvature=0.0, effort=0.9, series=0)
 
 
-class Method(NamedTuple):
-    scheme: Integrator
+class ConfiguredScheme(NamedTuple):
+    definition: SchemeDefinition
     step_size: float
     friction: float
     """0 if overdamped."""
@@ -32,34 +32,34 @@ class Method(NamedTuple):
 
     @property
     def stepper(self) -> Stepper:
-        areas = self.scheme.needs.levy_areas
-        return Stepper(self.scheme.address, self.step_size, self.friction, self.k, areas)
+        areas = self.definition.needs.levy_areas
+        return Stepper(self.definition.address, self.step_size, self.friction, self.k, areas)
 
     def start_chains(self, x: Array, generator: np.random.Generator) -> Chains:
         """At the rows of x, with all that the scheme needs and reports."""
-        needs = self.scheme.needs
+        needs = self.definition.needs
         return start_chains(
             x,
             generator,
             underdamped=needs.velocity,
             memory=needs.memory,
             potential=needs.potential,
-            acceptances=self.scheme.reports_acceptances,
+            acceptances=self.definition.reports_acceptances,
         )
 
     @property
     def bias_order(self) -> float | None:
         """The power of the step by which the bias falls, if it is known."""
-        return self.scheme.bias_order if math.isinf(self.k) else 1
+        return self.definition.bias_order if math.isinf(self.k) else 1
 
     @property
     def calls(self) -> Calls:
-        assert self.scheme.calls is not None
-        return self.scheme.calls(self.k)
+        assert self.definition.calls is not None
+        return self.definition.calls(self.k)
 
     def is_stable(self, curvatures: Array) -> bool:
         """A scheme without a theory gets the benefit of the doubt."""
-        theory = self.scheme.theory
+        theory = self.definition.theory
         return theory is None or stability.is_stable(
             theory.moments, curvatures, self.step_size, self.friction, self.k
         )
@@ -70,23 +70,23 @@ class Method(NamedTuple):
             return None
         limit = stability.step_limit(self._theory.moments, curvatures, self.friction, self.k)
         return (
-            f"step_size={self.step_size:g} is unstable for {self.scheme.name} at curvature "
+            f"step_size={self.step_size:g} is unstable for {self.definition.name} at curvature "
             f"{curvatures.max():.4g}: the limit is {limit:.4g}"
         )
 
     @property
     def _theory(self) -> Theory:
-        assert self.scheme.theory is not None
-        return self.scheme.theory
+        assert self.definition.theory is not None
+        return self.definition.theory
 
-    def in_units(self, length: float) -> "Method":
+    def in_units(self, length: float) -> "ConfiguredScheme":
         """For the theory of a target whose positions are in units of `length`."""
         time = length if self.friction else length**2
-        scheme = self.scheme
+        scheme = self.definition
         if self._theory.in_units:
             theory = self._theory.in_units(length, self.step_size, self.friction)
             scheme = replace(scheme, theory=theory)
-        return Method(scheme, self.step_size / time, self.friction * time, self.k)
+        return ConfiguredScheme(scheme, self.step_size / time, self.friction * time, self.k)
 
     @property
     def state(self) -> State:
@@ -109,7 +109,7 @@ class Method(NamedTuple):
         return local_error.derived(parts, self.step_size, self.friction, n_times)
 
 
-def check_options(scheme: Integrator, k: Any, friction: Any) -> tuple[float, float | None]:
+def check_options(scheme: SchemeDefinition, k: Any, friction: Any) -> tuple[float, float | None]:
     if k is not None and not scheme.needs.k:
         raise ValueError(f"k applies to oplmc and uplmc only, not to {scheme.name}")
     if friction is not None and not scheme.needs.velocity:
@@ -122,8 +122,8 @@ def check_options(scheme: Integrator, k: Any, friction: Any) -> tuple[float, flo
 
 
 def configure(
-    scheme: Integrator, step_size: Any, k: Any, friction: Any, L: Callable[[], Any]
-) -> Method:
+    scheme: SchemeDefinition, step_size: Any, k: Any, friction: Any, L: Callable[[], Any]
+) -> ConfiguredScheme:
     """`L` is called only if the default friction 2√L is needed."""
     step_size = _checks.positive("step_size", step_size)
     k, friction = check_options(scheme, k, friction)
@@ -131,4 +131,4 @@ def configure(
         friction = 0.0
     elif friction is None:
         friction = 2 * math.sqrt(L())
-    return Method(scheme, step_size, friction, k)
+    return ConfiguredScheme(scheme, step_size, friction, k)
