@@ -1,7 +1,6 @@
 """Tables 1 and 2 of Srinivasan and Nagaraj (arXiv 2506.07614), as data."""
 
 import math
-import re
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
@@ -13,27 +12,11 @@ LSI = "LSI"
 OVERDAMPED = ("olmc", "orlmc", "oplmc")
 UNDERDAMPED = ("ulmc", "urlmc", "uplmc")
 SIX = OVERDAMPED + UNDERDAMPED
-RIVALS = ("lm", "baoab", "ubu", "dmrlmc", "quicsort", "arlmc")
-EVERY_METHOD = (*OVERDAMPED, "lm", "mala", *UNDERDAMPED, *RIVALS[1:])
-"""Those that the published figures compare. A new method joins them only when it is listed here."""
-BIAS_ORDERS = {
-    **dict.fromkeys(("olmc", "ulmc"), 1),
-    **dict.fromkeys(("orlmc", "oplmc", "lm", "baoab", "ubu"), 2),
-    **dict.fromkeys(("urlmc", "uplmc", "dmrlmc", "quicsort", "arlmc"), 3),
-}
-"""As expected on a smooth target. They only choose the steps at which an order is measured."""
+POISSON = ("oplmc", "uplmc")
+# What each is compared with, under the same dynamics.
+LMC_FOR = {"oplmc": "olmc", "uplmc": "ulmc"}
+RLMC_FOR = {"oplmc": "orlmc", "uplmc": "urlmc"}
 CRITERIA = {"w2": "W2² ≤ ε²/α", "kl": "KL ≤ ε²", "tv": "TV ≤ ε"}
-_NAMES = {
-    **{f"o{rule}": f"overdamped {rule.upper()}" for rule in ("lmc", "rlmc", "plmc")},
-    **{f"u{rule}": f"underdamped {rule.upper()}" for rule in ("lmc", "rlmc", "plmc")},
-    **{name: name.upper() for name in ("baoab", "ubu", "quicsort", "mala")},
-    **{"lm": "Leimkuhler–Matthews", "dmrlmc": "double-midpoint RLMC", "arlmc": "antithetic RLMC"},
-}
-
-
-def with_names(text: str) -> str:
-    """The methods as papers name them, in place of the words that select them."""
-    return re.sub(r"\w+", lambda word: _NAMES.get(word[0], word[0]), text)
 
 
 @dataclass(frozen=True)
@@ -85,14 +68,8 @@ TABLES = {
     ),
 }
 DYNAMICS = {"table1": "overdamped", "table2": "underdamped"}
-W2_BOUNDS = {row.method: row for table in TABLES.values() for row in table if row.metric == "w2"}
-
-
-def calls_per_step(method: str) -> int:
-    """Of a built-in method, with k = ∞."""
-    if method in ("dmrlmc", "arlmc"):
-        return 3
-    return 2 if method.endswith(("rlmc", "plmc", "quicsort")) else 1
+BOUNDS = [bound for table in TABLES.values() for bound in table]
+W2_BOUNDS = {bound.method: bound for bound in BOUNDS if bound.metric == "w2"}
 
 
 def corollary_k(method: str, step_size: float, epsilon: float, dim: int, L: float) -> int:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from reproduce.cli import commands
+from reproduce.cli import check, commands, posterior
 from reproduce.experiments import everything
 from reproduce.measure import targets
 from reproduce.report.render import text
@@ -193,7 +193,7 @@ def _parser() -> argparse.ArgumentParser:
         "figures", commands.figures, "Redraw figures/ from its data; compute what is missing."
     )
     command.add_argument("--recompute", action="store_true", help="do not use the stored data")
-    add("check", commands.check, "Recompute, and compare with the stored data.", _add_check)
+    add("check", check.check, "Recompute, and compare with the stored data.", _add_check)
     add("docs", commands.docs, "Write the docs' results from the data in figures/.", _add_docs)
 
     command = add("compare", commands.ranking, "Rank methods by the cost of reaching ε.")
@@ -207,7 +207,7 @@ def _parser() -> argparse.ArgumentParser:
         default="default",
         help="2√L, or the best for each method, which takes about ten times as long",
     )
-    _add_posterior(add("posterior", commands.regression, "Fit a binary regression to a file."))
+    _add_posterior(add("posterior", posterior.regression, "Fit a binary regression to a file."))
     command = add("bench", commands.benchmarks, "Ratios from `tox -e bench`.", _add_output)
     command.add_argument("results", type=Path, nargs="?", default=Path("results/benchmarks.json"))
     parser.description = f"Measure Langevin samplers.\n{_grouped(summaries)}"

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from reproduce import catalogue, paper
 from reproduce.measure import comparisons, fitting, targets
 from reproduce.measure.cases import theorems
 from reproduce.measure.cases.theorems import BesideLmc
@@ -53,7 +54,7 @@ def _measure(sweep: Sweep, problem: _Problem, method: str) -> dict[float, list[B
 
 def _panel(target: Spec, method: str, at_one_step: list[BesideLmc]) -> Panel:
     points = [point for point in at_one_step[:_DRAWN] if point.k]
-    lmc = method.replace("plmc", "lmc")
+    lmc = paper.LMC_FOR[method]
     x = [float(point.k or 0) for point in points]
     between = [point.between for point in points[1:]]
     series = [
@@ -61,7 +62,7 @@ def _panel(target: Spec, method: str, at_one_step: list[BesideLmc]) -> Panel:
         Series(f"{lmc} at η/k", x, [point.lmc for point in points], method=lmc),
         Series("between the two", x[1:], between, method=method, kind="secondary"),
     ]
-    dynamics = "Underdamped" if targets.is_underdamped(method) else "Overdamped"
+    dynamics = "Underdamped" if catalogue.is_underdamped(method) else "Overdamped"
     title = (
         f"{dynamics} (Theorem {_THEOREMS[method][0]}): {comparisons.target_name(target)}, "
         f"η = {points[0].step_size}"
@@ -79,6 +80,7 @@ def _claim(where: str, method: str, found: dict[float, list[BesideLmc]]) -> Clai
         f"Theorem {theorem}: {method} is within order η^({needed:g}) of LMC at step η/k",
         f"order {order} for the worst k on {where}",
         fitting.verdict(order.reciprocal(), 1 / needed),
+        fitting.columns("order", order),
     )
 
 

@@ -7,7 +7,8 @@ from pathlib import Path
 from statistics import geometric_mean, median
 from typing import NamedTuple
 
-from reproduce.paper import with_names
+from reproduce import paper
+from reproduce.catalogue import with_labels
 from reproduce.report.panels import Panel, Series
 from reproduce.report.records import Report, Row, Table
 
@@ -87,7 +88,7 @@ _COSTS = (
     ),
     *(
         Ratio(f"{method} time, k = 1e9 / k = 16", f"{method}-k-1e9", f"{method}-k-16")
-        for method in ("oplmc", "uplmc")
+        for method in paper.POISSON
     ),
     *(
         Ratio(
@@ -201,7 +202,7 @@ def run(results: Path) -> Report:
     ]
     value, least, most = ([row[key] for row in drawn] for key in ("ratio", "least", "most"))
     series = [Series("measured", value, list(range(len(drawn))), least, most)]
-    names = [with_names(row["comparison"]) for row in drawn]
+    names = [with_labels(row["comparison"]) for row in drawn]
     note = "The median over passes of the ratio within a pass, with the least and the most."
     return Report(
         "bench",

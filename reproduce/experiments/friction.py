@@ -3,26 +3,23 @@
 from fractions import Fraction
 from itertools import product
 
-from reproduce import paper
+from reproduce import catalogue
 from reproduce.measure import comparisons, fitting, targets
 from reproduce.measure.cases import exact
-from reproduce.measure.fitting import Fit
 from reproduce.measure.measurements import Run
+from reproduce.measure.studies import size_exponents
+from reproduce.measure.studies.size_exponents import CostBySize
 from reproduce.report.panels import GUIDE_NOTE, Panel, Series, guide
-from reproduce.report.records import Claim, Detail, Report, Table, stored
+from reproduce.report.records import Claim, Detail, Report, Table, stored, violations
 from reproduce.runner.sweep import Sweep
 
 # Far below the stiff direction's sd at the largest κ, or W2 would stop seeing that direction.
 _EPSILON = 1e-5
+# Each search's calls have a standard error of about a per cent.
+_MARGIN = 0.02
 # Each is a metric and a friction.
 _VARIANTS = {"W2, γ = 2√L": ("w2", None), "W2": ("w2", "best"), "KL": ("kl", "best")}
 _CLAIMS = (("uplmc", "W2", "7/6"), ("dmrlmc", "KL", "5/6"))
-
-
-def _exponent(kappas: list[float], runs: list[Run]) -> Fit:
-    """Each search is known to about a per cent."""
-    calls = [run.grad_calls for run in runs[::-1]]
-    return fitting.power_law(kappas[::-1], calls, [0.01] * len(calls))
 
 
 def _panels(kappas: list[float], runs: dict[tuple[str, str], list[Run]]) -> list[Panel]:
@@ -33,22 +30,21 @@ def _panels(kappas: list[float], runs: dict[tuple[str, str], list[Run]]) -> list
             for (method, variant), some in runs.items()
             if variant == name
         }
-        series = comparisons.among(curves, (*comparisons.LOW_ORDER, bounded))
+        series = comparisons.among(curves, (*catalogue.LOW_ORDER, bounded))
         if bounded in curves:
             label = f"{bounded}'s bound κ^({power})"
             series.append(guide(label, curves[bounded], float(Fraction(power))))
         where = f"Gaussian, d = 2, in {name}"
         title = f"Underdamped, at the best friction: {where}"
         panels.append(Panel(title, "κ", "gradient calls", series, note=GUIDE_NOTE))
-        if ties := comparisons.ratios(curves, comparisons.THIRD_ORDER, "uplmc"):
+        if ties := comparisons.ratios(curves, catalogue.THIRD_ORDER, "uplmc"):
             panels.append(Panel(f"Underdamped, third order: {where}", "κ", "calls / PLMC's", ties))
     return panels
 
 
 def run(sweep: Sweep) -> Report:
     kappas = [1e2, 1e4] if sweep.quick else [1e1, 1e2, 1e3, 1e4, 1e5, 1e6]
-    methods = [method for method in paper.EVERY_METHOD if targets.is_underdamped(method)]
-    methods = ["baoab"] if sweep.quick else methods
+    methods = ("baoab",) if sweep.quick else catalogue.UNDERDAMPED
     settings = {
         (method, variant): [
             {"target": targets.gaussian_spec(2, kappa), "method": method, "epsilon": _EPSILON}
@@ -57,9 +53,12 @@ def run(sweep: Sweep) -> Report:
         ]
         for method, (variant, (metric, friction)) in product(methods, _VARIANTS.items())
     }
-    found = sweep.groups(exact.cheapest, settings, spread=sweep.is_long or not sweep.quick)
+    found = sweep.groups(exact.cheapest, settings, spread=True, brief=sweep.quick)
     runs = {key: [each for each in some if isinstance(each, Run)] for key, some in found.items()}
-    fits = {key: _exponent(kappas, some) for key, some in runs.items()}
+    fits = {
+        key: CostBySize(kappas, [each.grad_calls for each in some], [_MARGIN] * len(some)).exponent
+        for key, some in runs.items()
+    }
     shown = [
         {"method": method}
         | {k: v for name in _VARIANTS for k, v in fitting.columns(name, fits[method, name]).items()}
@@ -74,7 +73,8 @@ def run(sweep: Sweep) -> Report:
         Claim(
             f"{method}'s calls grow as κ^({power}) in {name}, at its best friction",
             f"exponent {fits[method, name]} on Gaussians",
-            fitting.verdict(fits[method, name], float(Fraction(power)), fitting.SIZE_TOLERANCE),
+            size_exponents.verdict(fits[method, name], float(Fraction(power))),
+            fitting.columns("exponent", fits[method, name]),
         )
         for method, name, power in _CLAIMS
         if method in methods
@@ -96,7 +96,7 @@ def run(sweep: Sweep) -> Report:
         [Table("Exponents of κ", shown, [Detail(note)])],
         _panels(kappas, runs),
         claims,
-        [f"{c.claim}: violated, with {c.measurement}" for c in claims if c.verdict == "violates"],
+        violations(claims),
         caption="Fewest gradient calls over both the step and the friction, from exact laws. "
         "Right: the methods of the third order, which nearly tie, relative to PLMC. Dotted: the "
         "slopes of the paper's bound for PLMC, and of the one that it quotes for the "

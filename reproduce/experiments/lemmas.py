@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from reproduce.measure import fitting
 from reproduce.measure.cases import lemmas
 from reproduce.measure.fitting import Fit
 from reproduce.report.panels import Panel, Series
@@ -46,6 +47,7 @@ def _lemma_1(sweep: Sweep) -> tuple[list[Row], Table, Panel, Claim]:
         "Lemma 1: W2²(Z, Z + V) ≤ 5.5ν² + 2ν·1(5β² > 1)",
         f"at most {worst:.2f} of the bound, for centred coins",
         "holds" if worst <= 1 else "fails",
+        {"share of the bound": worst},
     )
     rows = [stored(point) for points in found.values() for point in points]
     return (
@@ -83,6 +85,7 @@ def _lemma_2(sweep: Sweep) -> tuple[list[Row], Table, Panel, Claim]:
         "Lemma 2: Σ E‖∇f‖² ≤ C (ΔE f/η + LdN)",
         f"C = {worst} suffices on three targets",
         "holds" if 0 < worst.value <= _CONSTANT else "needs a large constant",
+        fitting.columns("C", worst),
     )
     table = Table("Lemma 2: left side over right, at ηL = 1/8", shown)
     return (

@@ -4,14 +4,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from reproduce import paper
+from reproduce import catalogue
+from reproduce.catalogue import MALA
 from reproduce.measure import comparisons, fitting, targets
 from reproduce.measure.fitting import Fit
-from reproduce.measure.studies import coupled_runs, linear_response, posteriors
-from reproduce.measure.studies.coupled_runs import UPPER_BOUND, Ladder
-from reproduce.measure.studies.posteriors import MALA, Posterior
+from reproduce.measure.studies import linear_response, posteriors, simulated
+from reproduce.measure.studies.posteriors import Posterior
+from reproduce.measure.studies.simulated import UPPER_BOUND, SimulatedStudy
 from reproduce.report.panels import Panel, Series
-from reproduce.report.records import Claim, Detail, Report, Row, Table, stored
+from reproduce.report.records import Claim, Detail, Report, Row, Table, stored, violations
 from reproduce.runner.sweep import Sweep
 
 _SHOWN_EPSILONS = (1e-3, 1e-6)
@@ -19,21 +20,21 @@ _DRAWN_EPSILONS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 # Where the third order passes BAOAB's second.
 _CLOSE_EPSILONS = (1e-6, 1e-7, 1e-8, 1e-9, 1e-10)
 _GROUPS = {
-    "Overdamped": comparisons.OVERDAMPED,
-    "Underdamped": (*comparisons.LOW_ORDER, "uplmc"),
+    "Overdamped": catalogue.OVERDAMPED,
+    "Underdamped": (*catalogue.LOW_ORDER, "uplmc"),
 }
 
 
-def _exponent(ladder: Ladder) -> Fit | None:
-    order = ladder.order()
+def _exponent(study: SimulatedStudy) -> Fit | None:
+    order = study.order()
     return order and order.reciprocal()
 
 
 def _described(name: str, posterior: Posterior) -> Row:
     features, _ = targets.classes(posterior.spec.get("data", targets.BREAST_CANCER))
     times = {
-        targets.is_underdamped(method): ladder.mixing.time
-        for method, ladder in posterior.study.ladders.items()
+        catalogue.is_underdamped(method): study.mixing.time
+        for method, study in posterior.simulations.studies.items()
     }
     return {
         "posterior": name,
@@ -51,16 +52,17 @@ def _described(name: str, posterior: Posterior) -> Row:
 
 
 def _rate(name: str, posterior: Posterior, method: str) -> Row:
-    ladder = posterior.study.ladders[method]
-    order = paper.BIAS_ORDERS[method]
+    study = posterior.simulations.studies[method]
+    order = catalogue.bias_order(method)
+    assert order is not None
     # The finest step is nearest to rounding, and the coarsest is furthest from the limit.
-    middle = ladder.responses[1]
+    middle = study.responses[1]
     error = middle.errors["w2"]
     unit = middle.errors.relative_step**order
     return {
         "posterior": name,
         "method": method,
-        **fitting.columns("exponent", _exponent(ladder)),
+        **fitting.columns("exponent", _exponent(study)),
         "p": order,
         "c": error.value / unit if error.resolved else None,
         "low": error.low / unit,
@@ -71,16 +73,16 @@ def _rate(name: str, posterior: Posterior, method: str) -> Row:
 
 
 def _crossings(name: str, posterior: Posterior) -> list[Row]:
-    ladders = posterior.study.ladders
-    third = [m for m in comparisons.THIRD_ORDER if m in ladders and ladders[m].order()]
-    contests = {"MALA passes them all": ([MALA], ladders, 1.0)}
-    contests["MALA passes them all, if f costs as much as the gradient"] = ([MALA], ladders, 2.0)
+    studies = posterior.simulations.studies
+    third = [m for m in catalogue.THIRD_ORDER if m in studies and studies[m].order()]
+    contests = {"MALA passes them all": ([MALA], studies, 1.0)}
+    contests["MALA passes them all, if f costs as much as the gradient"] = ([MALA], studies, 2.0)
     rows = []
     if third:
         epsilon, low, high = posterior.passing(third, ["baoab"])
         first = min(third, key=lambda m: posterior.calls(m, epsilon or 1e-14).value)
         # With only an upper limit on BAOAB's bias, there is only one on this ε.
-        epsilon = epsilon if ladders["baoab"].order() else None
+        epsilon = epsilon if studies["baoab"].order() else None
         what = "a third-order method passes BAOAB"
         rows.append({"where": what, "below ε": epsilon, "low": low, "high": high, "by": first})
     for what, contest in contests.items():
@@ -91,8 +93,8 @@ def _crossings(name: str, posterior: Posterior) -> list[Row]:
 
 def _curve(posterior: Posterior, method: str, epsilons: Sequence[float]) -> Series:
     calls = [posterior.calls(method, epsilon) for epsilon in epsilons]
-    ladder = posterior.study.ladders.get(method)
-    steps = [ladder and ladder.step_for(epsilon) for epsilon in epsilons]
+    study = posterior.simulations.studies.get(method)
+    steps = [study and study.step_for(epsilon) for epsilon in epsilons]
     known = [not (step and step[1] == UPPER_BOUND) for step in steps]
     kept = [n for n, each in enumerate(calls) if math.isfinite(each.most)]
     values, least, most = ([calls[n][end] for n in kept] for end in range(3))
@@ -102,7 +104,10 @@ def _curve(posterior: Posterior, method: str, epsilons: Sequence[float]) -> Seri
 
 def _panels(name: str, posterior: Posterior) -> list[Panel]:
     curves, finer = (
-        {method: _curve(posterior, method, some) for method in (*posterior.study.ladders, MALA)}
+        {
+            method: _curve(posterior, method, some)
+            for method in (*posterior.simulations.studies, MALA)
+        }
         for some in (_DRAWN_EPSILONS, _CLOSE_EPSILONS)
     )
     panels = [
@@ -110,25 +115,26 @@ def _panels(name: str, posterior: Posterior) -> list[Panel]:
         for group, methods in _GROUPS.items()
     ]
     # Those of the third order nearly tie.
-    close = comparisons.ratios(finer, (*comparisons.THIRD_ORDER, "baoab"), "baoab")
+    close = comparisons.ratios(finer, (*catalogue.THIRD_ORDER, "baoab"), "baoab")
     ratios = Panel(f"Underdamped: {name}", "1/ε", "calls / BAOAB's", close, columns=3)
     return [*(replace(panel, columns=3, shares_y=True) for panel in panels), ratios]
 
 
 def _claims(name: str, posterior: Posterior) -> list[Claim]:
-    ladders = posterior.study.ladders
+    studies = posterior.simulations.studies
     claims = []
     for method in ("uplmc", "urlmc"):
-        fit = _exponent(ladders[method])
+        fit = _exponent(studies[method])
         claims.append(
             Claim(
                 f"{method} needs at most ε^(−1/3) calls on a real posterior",
                 f"exponent {fit or 'not resolved'} on {name}",
                 fitting.verdict(fit, 1 / 3),
+                fitting.columns("exponent", fit),
             )
         )
     for poisson, rival in (("oplmc", "orlmc"), ("uplmc", "urlmc")):
-        if poisson in ladders:
+        if poisson in studies:
             ours, theirs = (posterior.calls(m, _SHOWN_EPSILONS[-1]) for m in (poisson, rival))
             verdict = "holds" if ours.most < theirs.least else "unresolved"
             claims.append(
@@ -137,6 +143,11 @@ def _claims(name: str, posterior: Posterior) -> list[Claim]:
                     f"{ours.value / theirs.value:.2f} times its calls at ε=1e-6 on {name}, between "
                     f"{ours.least / theirs.most:.2f} and {ours.most / theirs.least:.2f}",
                     "loses" if ours.least > theirs.most else verdict,
+                    {
+                        "ratio": ours.value / theirs.value,
+                        "low": ours.least / theirs.most,
+                        "high": ours.most / theirs.least,
+                    },
                 )
             )
     return claims
@@ -148,14 +159,16 @@ def run(sweep: Sweep) -> Report:
     rows: list[Row] = []
     rates = []
     for name, posterior in found.items():
-        ladders = posterior.study.ladders
-        rows += [{"posterior": name} | point for point in coupled_runs.all_points(ladders)]
+        studies = posterior.simulations.studies
+        rows += [{"posterior": name} | point for point in simulated.all_points(studies)]
         rows.append(stored(posterior.mala, posterior=name, method=MALA))
-        rates += [_rate(name, posterior, method) for method in ladders if ladders[method].responses]
+        rates += [_rate(name, posterior, method) for method in studies if studies[method].responses]
     notes = [
         "W2 ≈ c rᵖ, where r is ηL, or η√L if underdamped. Where c is blank the noise wins: only "
         "`high` holds, and the calls are upper bounds.",
-        *dict.fromkeys(Detail(note) for each in found.values() for note in each.study.notes()),
+        *dict.fromkeys(
+            Detail(note) for each in found.values() for note in each.simulations.notes()
+        ),
     ]
     crossings = [row for name, each in found.items() for row in _crossings(name, each)]
     tables = [
@@ -171,13 +184,11 @@ def run(sweep: Sweep) -> Report:
             ],
         ),
         Table("The posteriors", [_described(name, each) for name, each in found.items()]),
-        *linear_response.agreement_table({name: each.study for name, each in found.items()}),
+        *linear_response.agreement_table({name: each.simulations for name, each in found.items()}),
     ]
     claims = [claim for name, each in found.items() for claim in _claims(name, each)]
-    failures = [failure for each in found.values() for failure in each.study.failures()]
-    failures += [
-        f"{c.claim}: violated, with {c.measurement}" for c in claims if c.verdict == "violates"
-    ]
+    failures = [failure for each in found.values() for failure in each.simulations.failures()]
+    failures += violations(claims)
     return Report(
         "logistic",
         "Real posteriors",

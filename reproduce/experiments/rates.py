@@ -5,7 +5,7 @@ import math
 from reproduce import paper
 from reproduce.measure import comparisons, fitting, targets
 from reproduce.measure.studies import exact_laws
-from reproduce.measure.studies.exact_laws import Ladder
+from reproduce.measure.studies.exact_laws import ExactStudy
 from reproduce.report.panels import Panel, Series, guide
 from reproduce.report.records import Claim, Report, Row, Table, stored
 from reproduce.runner.sweep import Sweep
@@ -24,20 +24,20 @@ def _bound(method: str, curve: Series) -> Series:
     return line
 
 
-def _panel(title: str, ladders: dict[str, Ladder], methods: tuple[str, ...]) -> Panel:
-    curves = {method: ladders[method].series(method) for method in methods}
+def _panel(title: str, studies: dict[str, ExactStudy], methods: tuple[str, ...]) -> Panel:
+    curves = {method: studies[method].series(method) for method in methods}
     bounds = [_bound(method, curve) for method, curve in curves.items() if len(curve.x) > 1]
     series = [*curves.values(), *bounds]
     note = "Dotted: the paper's power of ε for a method, times log(1/ε). Its height is arbitrary."
     return Panel(title, "1/ε, for W2 ≤ ε/√α", "gradient calls", series, note=note)
 
 
-def _against_rlmc(poisson: str, ladders: dict[str, Ladder], where: str) -> Claim:
-    randomized = poisson.replace("plmc", "rlmc")
-    theirs = {run.epsilon: run.grad_calls for run in ladders[randomized].runs if run.is_free}
+def _against_rlmc(poisson: str, studies: dict[str, ExactStudy], where: str) -> Claim:
+    randomized = paper.RLMC_FOR[poisson]
+    theirs = {run.epsilon: run.grad_calls for run in studies[randomized].runs if run.is_free}
     ratios = {
         run.epsilon: run.grad_calls / theirs[run.epsilon]
-        for run in ladders[poisson].runs
+        for run in studies[poisson].runs
         # Below ten steps, rounding up decides the ratio.
         if run.is_free and run.epsilon in theirs and run.n_steps >= 10
     }
@@ -46,14 +46,15 @@ def _against_rlmc(poisson: str, ladders: dict[str, Ladder], where: str) -> Claim
         f"{poisson} needs fewer calls than {randomized} on {where}",
         ", and ".join(f"{ratios[e]:.2f} times its calls at ε = {e:g}" for e in ends),
         "holds" if ratios[fine] < 0.9 else "loses" if ratios[fine] > 1.1 else "tie",
+        {"ε": fine, "ratio": ratios[fine]},
     )
 
 
 def run(sweep: Sweep) -> Report:
     found = {}
     for name, spec in _TARGETS.items():
-        ladders = exact_laws.measure(sweep, spec, [(method, "w2") for method in paper.SIX])
-        found[name] = {method: ladder for (method, _), ladder in ladders.items()}
+        studies = exact_laws.measure(sweep, spec, [(method, "w2") for method in paper.SIX])
+        found[name] = {method: study for (method, _), study in studies.items()}
     panels = [
         _panel(f"{dynamics}: {comparisons.target_name(spec)}", found[name], methods)
         for dynamics, methods in (
@@ -79,13 +80,13 @@ def run(sweep: Sweep) -> Report:
     claims = [
         _against_rlmc(poisson, found[name], where)
         for name, where in zip(_TARGETS, ("a Gaussian", "log-cosh"), strict=True)
-        for poisson in ("oplmc", "uplmc")
+        for poisson in paper.POISSON
     ]
     rows = [
         stored(record, method=method, target=_TARGETS[name]["name"])
-        for name, ladders_here in found.items()
-        for method, ladder in ladders_here.items()
-        for record in (*ladder.runs, *ladder.finest)
+        for name, studies_here in found.items()
+        for method, study in studies_here.items()
+        for record in (*study.runs, *study.finest)
     ]
     note = "The Gaussian has d = 10 and κ = 10. The log-cosh target is one-dimensional, with k = ∞."
     return Report(

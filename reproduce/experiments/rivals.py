@@ -1,18 +1,19 @@
-"""The paper's six methods beside their rivals, on every kind of target."""
+"""The paper's six methods beside the baselines, on every kind of target."""
 
-from reproduce import paper
-from reproduce.experiments import compare, rippled
+from reproduce import catalogue, paper
+from reproduce.experiments import compare
 from reproduce.measure import comparisons, fitting, targets
 from reproduce.measure.measurements import Errors
+from reproduce.measure.studies import ripples
 from reproduce.report.panels import COST, Panel, Series
 from reproduce.report.records import Claim, Report, Table
 from reproduce.runner.sweep import Sweep
 
 _TITLES = {"gaussian": "Gaussian, d = 10, κ = 10", "logcosh": "Log-cosh"}
 _GROUPS = {
-    "Overdamped": comparisons.OVERDAMPED,
-    "Underdamped, lower order": (*comparisons.LOW_ORDER, "uplmc"),
-    "Underdamped, third order": comparisons.THIRD_ORDER,
+    "Overdamped": catalogue.OVERDAMPED,
+    "Underdamped, lower order": (*catalogue.LOW_ORDER, "uplmc"),
+    "Underdamped, third order": catalogue.THIRD_ORDER,
 }
 
 
@@ -54,34 +55,35 @@ def _ripple_panels(worst: dict[str, list[Errors]]) -> list[Panel]:
 def run(sweep: Sweep) -> Report:
     # A quick run takes the accuracy whose searches the tables on log-cosh have already made.
     epsilons = {"gaussian": 1e-3, "logcosh": 2**0.5 * 1e-5 if sweep.quick else 1e-3}
-    methods = paper.SIX + (("baoab", "quicsort") if sweep.quick else paper.RIVALS)
+    methods = paper.SIX + (("baoab", "quicsort") if sweep.quick else catalogue.BASELINES)
     rankings = [
         compare.rank(sweep, (*methods, "mala"), target=name, epsilon=each)
         for name, each in epsilons.items()
     ]
-    found = rippled.measure(sweep, methods)
-    worst = rippled.worst_cases(found)
-    ripples = [
+    scans = ripples.as_long_as_a_step(sweep, methods)
+    worst = ripples.worst(scans, "w2")
+    on_ripples = [
         {
             "method": method,
-            **fitting.columns("order in η", rippled.order(cases)),
-            "least η": (finest := cases[-1].errors).step_size,
+            **fitting.columns("order in η", fitting.order(points, "w2")),
+            "least η": (finest := points[-1]).step_size,
             "W2 there": finest["w2"].value,
             **{"low": finest["w2"].low, "high": finest["w2"].high, "floor": finest["w2"].floor},
         }
-        for method, cases in worst.items()
+        for method, points in worst.items()
     ]
     claims = []
     for ranking, (name, title) in zip(rankings, _TITLES.items(), strict=True):
         calls = {entry.method: entry.calls for entry in ranking.entries if entry.calls}
         best = min(calls, key=calls.__getitem__)
-        poisson = min((calls[m] for m in ("oplmc", "uplmc") if m in calls), default=None)
+        poisson = min((calls[m] for m in paper.POISSON if m in calls), default=None)
         claims.append(
             Claim(
                 f"PLMC is the cheapest method for W2 ≤ {epsilons[name]:.2g} ({title})",
                 f"{best} is cheapest"
                 + (f"; PLMC needs {poisson / calls[best]:.1f} times its calls" if poisson else ""),
-                "unresolved" if poisson is None else "holds" if best.endswith("plmc") else "loses",
+                "unresolved" if poisson is None else "holds" if best in paper.POISSON else "loses",
+                {"ratio": poisson and poisson / calls[best]},
             )
         )
     reports = [ranking.report for ranking in rankings]
@@ -92,12 +94,12 @@ def run(sweep: Sweep) -> Report:
         "rivals",
         "Modern rivals",
         {"seed": sweep.seed, **{report.name: report.settings for report in reports}},
-        rippled.all_points(found),
+        ripples.by_omega(scans),
         [
             *(r.tables[0] for r in reports),
-            Table("Worst stationary W2 over the rippled family", ripples),
+            Table("Worst stationary W2 over the rippled family", on_ripples),
         ],
-        panels + _ripple_panels(rippled.worst_errors(worst)),
+        panels + _ripple_panels(worst),
         claims,
         caption="First two rows: each method's gradient calls for an error ε in W2, as a multiple "
         "of underdamped PLMC's. Last row: the worst stationary W2 over ripples as long as one "

@@ -9,6 +9,8 @@ from reproduce.measure import fitting, targets
 from reproduce.measure.cases import exact
 from reproduce.measure.fitting import Fit
 from reproduce.measure.measurements import Run
+from reproduce.measure.studies import size_exponents
+from reproduce.measure.studies.size_exponents import CostBySize
 from reproduce.report.panels import Panel, Series
 from reproduce.report.records import Claim, Report, Table, stored
 from reproduce.runner.sweep import Sweep
@@ -31,7 +33,7 @@ def _exponent(method: str, variable: str, sizes: Sequence[int], runs: list[Run])
     """From the relaxation time over the step, which leaves out the calls' logarithm."""
     slows = variable == "kappa" and method in paper.UNDERDAMPED
     steps = [(math.sqrt(n) if slows else 1) / r.step_size for n, r in zip(sizes, runs, strict=True)]
-    return fitting.power_law(sizes[:-4:-1], steps[:-4:-1])
+    return CostBySize(sizes[-3:], steps[-3:]).exponent
 
 
 def _panels(
@@ -99,15 +101,20 @@ def run(sweep: Sweep) -> Report:
                 **fitting.columns("κ", fits[method, "kappa"]),
             }
         )
-        for axis, symbol in (("dim", "d"), ("kappa", "κ")) if method.endswith("plmc") else ():
+        for axis, symbol in (("dim", "d"), ("kappa", "κ")) if method in paper.POISSON else ():
             power = float(bound.exponent(axis))
-            tried = (
-                fits[method, each] for each in ((axis, "coarse") if axis == "dim" else (axis,))
-            )
-            worst = max(tried, key=lambda fit: round(fit.value, 2))
-            verdict = fitting.verdict(worst, power, fitting.SIZE_TOLERANCE)
+            tried = (axis, "coarse") if axis == "dim" else (axis,)
+            worst, _ = size_exponents.steepest((fits[method, each], each) for each in tried)
+            verdict = size_exponents.verdict(worst, power)
             claim = f"{method}'s calls grow as {symbol}^({bound.exponent(axis)})"
-            claims.append(Claim(claim, f"exponent {worst} on Gaussians", verdict))
+            claims.append(
+                Claim(
+                    claim,
+                    f"exponent {worst} on Gaussians",
+                    verdict,
+                    fitting.columns("exponent", worst),
+                )
+            )
     notes = [
         f"W2 ≤ {_EPSILON:g} unless stated, with α = 1; exponents over the three largest sizes. "
         "The paper's is the largest power in its bound; the first term of uplmc's has d^(1/3).",

@@ -49,6 +49,7 @@ def _claim(where: str, method: str, p: int, points: list[Constants]) -> Claim:
         f"Corollary {1 if method == 'oplmc' else 2}'s schedule ({_label(method, p)}) reaches ε",
         f"on {where}, with η's constant at 1, N's must be {min(known):.1f} to {max(known):.1f}",
         "holds" if all(needed) else "needs a smaller step",
+        {"least": min(known), "most": max(known)},
     )
 
 

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from reproduce import paper
-from reproduce.measure import comparisons, fitting, targets
+from reproduce import catalogue, paper
+from reproduce.measure import comparisons, fitting
 from reproduce.measure.cases import coupled, exact
 from reproduce.measure.fitting import Fit
 from reproduce.measure.measurements import Errors
@@ -35,7 +35,7 @@ def _reference_check(sweep: Sweep) -> Table:
                 sweep,
                 _TARGET,
                 method,
-                _CHECKED_STEP[targets.is_underdamped(method)],
+                _CHECKED_STEP[catalogue.is_underdamped(method)],
                 metrics=("w2", "strong"),
                 refinement=refinement,
                 work=work,
@@ -62,7 +62,7 @@ def _reference_check(sweep: Sweep) -> Table:
 
 
 def _passes_the_barrier(order: Fit | None) -> str:
-    if order is None or order.trend != fitting.SETTLED or order.low <= 1.5 <= order.high:
+    if order is None or order.trend != fitting.ASYMPTOTIC or order.low <= 1.5 <= order.high:
         return "unresolved"
     return "holds" if order.low > 1.5 else "fails"
 
@@ -74,7 +74,7 @@ def _panel(method: str, weak: list[Errors], strong: list[Errors]) -> Panel:
         replace(paths, label="strong error", kind="secondary"),
     ]
     # The limit is proved for underdamped dynamics only.
-    if targets.is_underdamped(method):
+    if catalogue.is_underdamped(method):
         series.append(guide("strong limit N^(−3/2)", paths, -1.5, gap=1 / 4))
     title = f"{method}: log-cosh"
     return Panel(title, COST, "error", series, columns=3, shares_y=True, note=GUIDE_NOTE)
@@ -95,6 +95,7 @@ def run(sweep: Sweep) -> Report:
             f"W2 order {orders[method][0] or 'not resolved'}; strong order "
             f"{orders[method][1] or 'not resolved'} on log-cosh",
             _passes_the_barrier(orders[method][0]),
+            fitting.columns("W2", orders[method][0]) | fitting.columns("strong", orders[method][1]),
         )
         for method, remark in (("uplmc", ""), ("urlmc", " (not claimed by the paper)"))
     ]

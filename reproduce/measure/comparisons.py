@@ -4,18 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from reproduce import catalogue, paper
 from reproduce.measure.measurements import Errors
-from reproduce.measure.studies.coupled_runs import error_series
 from reproduce.measure.targets import Spec
 from reproduce.paper import Metric
-from reproduce.report.panels import Series
+from reproduce.report.panels import COST, GUIDE_NOTE, Panel, Series, guide
 
-OVERDAMPED = ("olmc", "orlmc", "oplmc", "lm", "mala")
-FIXED_TIMES = ("ulmc", "baoab", "ubu", "quicsort")
-RANDOM_TIMES = ("urlmc", "uplmc", "dmrlmc", "arlmc")
-# By the order of the bias on a smooth target. Those of the third nearly tie.
-LOW_ORDER = ("ulmc", "baoab", "ubu")
-THIRD_ORDER = (*RANDOM_TIMES, "quicsort")
 _TARGETS = {
     "logcosh": "log-cosh",
     "logistic": "breast-cancer posterior",
@@ -42,6 +36,18 @@ def target_name(spec: Spec) -> str:
 def cost(point: Errors) -> float:
     """Gradient calls per unit time."""
     return point.calls_per_step / point.step_size
+
+
+def error_series(
+    points: Sequence[Errors], metric: Metric, x: list[float], label: str = "", kind: str = "data"
+) -> Series:
+    """An unresolved point is drawn at its upper limit."""
+    method = points[0].method
+    found = [point[metric] for point in points]
+    shown = [d.value if d.resolved else max(d.high, d.floor) for d in found]
+    low = [d.low for d in found]
+    high = [d.high for d in found]
+    return Series(label or method, x, shown, low, high, [d.resolved for d in found], method, kind)
 
 
 def against_cost(points: Sequence[Errors], metric: Metric) -> Series:
@@ -82,3 +88,19 @@ def ratios(curves: Mapping[str, Series], methods: Iterable[str], reference: str)
     if reference not in curves:
         return []
     return [relative(curve, curves[reference]) for curve in among(curves, methods)]
+
+
+def worst_case_panels(worst: dict[str, list[Errors]], target: str, y_label: str) -> list[Panel]:
+    """W2 against the cost, beside the slope that would make the paper's bound for PLMC tight."""
+    made = []
+    for dynamics, poisson in (("Overdamped", "oplmc"), ("Underdamped", "uplmc")):
+        curves = {
+            method: against_cost(points, "w2")
+            for method, points in worst.items()
+            if catalogue.is_underdamped(method) == catalogue.is_underdamped(poisson)
+        }
+        power = 1 / paper.W2_BOUNDS[poisson].exponent()
+        bound = guide(f"{poisson}'s bound N^(−{power})", curves[poisson], -float(power))
+        series = [*curves.values(), bound]
+        made.append(Panel(f"{dynamics}: {target}", COST, y_label, series, note=GUIDE_NOTE))
+    return made

@@ -1,4 +1,4 @@
-"""Power laws with intervals, whether their slopes have settled, and verdicts on them."""
+"""Power laws with intervals, whether their slopes are asymptotic, and verdicts on them."""
 
 import math
 from collections.abc import Sequence
@@ -14,11 +14,12 @@ from reproduce.report.records import Row
 EXPONENT_TOLERANCE = 0.05
 # Likewise for the exponents of κ and d, where the least gap is 1/30.
 SIZE_TOLERANCE = 0.01
-# An exponent has settled if it moves by less than this when the step shrinks by a factor e. With
-# a correction of order √η or smaller, it is then within twice this of its limit.
+# An exponent is asymptotic if it moves by less than this when the step shrinks by a factor e.
+# With a correction of order √η or smaller, it is then within twice this of its limit.
 MAX_DRIFT = 0.01
 _FINEST = 4
-SETTLED = "settled"
+# Where the local slopes are heading, in the words that reports hold.
+ASYMPTOTIC = "settled"
 RISING = "rising"
 FALLING = "falling"
 UNSURE = "unsure"
@@ -29,8 +30,8 @@ class Fit(NamedTuple):
     value: float
     margin: float
     """Half a 95% interval, which covers both noise and the bend of the curve."""
-    trend: str = SETTLED
-    """Where the local slopes are heading. Only a settled value is a limit."""
+    trend: str = ASYMPTOTIC
+    """Where the local slopes are heading. Only an asymptotic value is a limit."""
 
     @property
     def low(self) -> float:
@@ -41,7 +42,7 @@ class Fit(NamedTuple):
         return self.value + self.margin
 
     def __str__(self) -> str:
-        caveat = {SETTLED: "", UNSURE: ", not known to have settled"}
+        caveat = {ASYMPTOTIC: "", UNSURE: ", not known to have settled"}
         remark = caveat.get(self.trend, f", still {self.trend}")
         return f"{self.value:.2f} ± {max(self.margin, 0.01):.2f}{remark}"
 
@@ -143,16 +144,21 @@ def exponent(points: Sequence[Errors], metric: Metric) -> Fit | None:
 
 
 def verdict(fit: Fit | None, bound: float, tolerance: float = EXPONENT_TOLERANCE) -> str:
-    """On an upper bound for an exponent. A bound is about the limit, so the slopes must settle."""
+    """On an upper bound for an exponent. It is about the limit, so it needs asymptotic slopes."""
     if fit is None or fit.trend == UNSURE:
         return "unresolved"
-    if fit.trend != SETTLED:
+    if fit.trend != ASYMPTOTIC:
         return "unsettled"
     if fit.low > bound + tolerance:
         return "violates"
     if fit.high < bound - tolerance:
         return "beats"
     return "attains" if fit.margin <= 2 * EXPONENT_TOLERANCE else "unresolved"
+
+
+def tightness(outcome: str) -> str:
+    """What a verdict on the worst target found says of the bound itself."""
+    return {"attains": "tight", "beats": "not shown tight"}.get(outcome, outcome)
 
 
 def columns(name: str, fit: Fit | None) -> Row:

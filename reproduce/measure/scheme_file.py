@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import plmc_numba as plmc
-from reproduce import paper
+from reproduce import catalogue
 from reproduce.measure import user_code
 from reproduce.measure.user_code import Names, Sources
 
@@ -52,7 +52,7 @@ def settings(method: str, own: Mapping[str, Sources] | None) -> dict[str, Any]:
 def calls_per_step(scheme: plmc.Scheme) -> float:
     """At k = ∞. A user's are counted; the calls at the start and the noise round away."""
     if scheme.name in plmc.METHODS:
-        return paper.calls_per_step(scheme.name)
+        return catalogue.calls_per_step(scheme.name)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", plmc.AccuracyWarning)
         run = plmc.sample(plmc.LogCosh(), scheme, 1e-3, 10_000, thin=10_000, rng=0, progress=False)

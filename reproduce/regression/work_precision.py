@@ -3,17 +3,19 @@
 from reproduce import paper
 from reproduce.measure import comparisons
 from reproduce.measure.measurements import Speed
-from reproduce.measure.studies import coupled_runs
-from reproduce.measure.studies.coupled_runs import Ladder
+from reproduce.measure.studies import coupled_runs, simulated
+from reproduce.measure.studies.simulated import SimulatedStudy
 from reproduce.measure.targets import Spec
 from reproduce.report.panels import Panel
 from reproduce.report.records import Report, Row, Table
 from reproduce.runner.sweep import Sweep
 
 
-def _panels(target: Spec, ladders: dict[str, Ladder], speeds: dict[str, Speed]) -> list[Panel]:
-    by_calls = {method: ladder.cost_series() for method, ladder in ladders.items()}
-    by_time = {m: ladder.cost_series(speeds[m].seconds) for m, ladder in ladders.items()}
+def _panels(
+    target: Spec, studies: dict[str, SimulatedStudy], speeds: dict[str, Speed]
+) -> list[Panel]:
+    by_calls = {method: study.cost_series() for method, study in studies.items()}
+    by_time = {m: study.cost_series(speeds[m].seconds) for m, study in studies.items()}
     return [
         Panel(
             f"{dynamics}: {comparisons.target_name(target)}",
@@ -31,12 +33,12 @@ def _panels(target: Spec, ladders: dict[str, Ladder], speeds: dict[str, Speed]) 
 
 
 def report(sweep: Sweep, target: Spec, name: str, title: str) -> Report:
-    ladders = coupled_runs.measure(sweep, target, paper.SIX)
+    studies = coupled_runs.measure(sweep, target, paper.SIX)
     speeds = coupled_runs.seconds_per_call(sweep, target, paper.SIX)
-    ladders = {method: ladder for method, ladder in ladders.items() if ladder.points}
+    studies = {method: study for method, study in studies.items() if study.points}
     shown: list[Row] = []
-    for method, ladder in ladders.items():
-        for point, calls in zip(ladder.points, ladder.cost_series().x, strict=True):
+    for method, study in studies.items():
+        for point, calls in zip(study.points, study.cost_series().x, strict=True):
             error = point["w2"]
             shown.append(
                 {
@@ -51,15 +53,15 @@ def report(sweep: Sweep, target: Spec, name: str, title: str) -> Report:
     notes = [
         "W2 is that of the marginals, a lower bound; cost is for one chain on one core. Steps at "
         "which a chain diverged are left out.",
-        coupled_runs.COST_NOTE,
+        simulated.COST_NOTE,
     ]
     return Report(
         name,
         title,
         {"seed": sweep.seed, "seconds_per_call": speeds},
-        coupled_runs.all_points(ladders),
+        simulated.all_points(studies),
         [Table("Stationary error and the cost of reaching it", shown, notes)],
-        _panels(target, ladders, speeds),
+        _panels(target, studies, speeds),
         caption="Stationary W2 of the marginals against the estimated cost of reaching it, with "
         "95% bars. A point with an arrow is unresolved, and drawn at its upper limit.",
     )

@@ -8,9 +8,9 @@ from reproduce.report.json_values import plain
 from reproduce.report.panels import Panel, Series
 
 _FORMAT = "plmc-numba report"
-_VERSION = 2
-# Version 1 lacks the provenance.
-_READABLE = (1, 2)
+_VERSION = 3
+# Version 1 lacks the provenance, and versions 1 and 2 the claims' values.
+_READABLE = (1, 2, 3)
 
 # A line of a table, or of the JSON: for showing and storing, never for computing with.
 Row = dict[str, Any]
@@ -39,6 +39,16 @@ class Claim:
     claim: str
     measurement: str
     verdict: str
+    values: Row | None = field(default_factory=dict)
+    """The numbers that `measurement` states, by name. None in a report of format 1 or 2."""
+
+    @property
+    def in_words(self) -> Row:
+        return {"claim": self.claim, "measurement": self.measurement, "verdict": self.verdict}
+
+
+def violations(claims: list[Claim]) -> list[str]:
+    return [f"{c.claim}: violated, with {c.measurement}" for c in claims if c.verdict == "violates"]
 
 
 class Finding(NamedTuple):
@@ -109,7 +119,8 @@ class Report:
                 data["provenance"] = Provenance(**data["provenance"])
                 _expect(data["provenance"], source=str, libraries=dict)
             data["tables"] = [Table(**table) for table in data["tables"]]
-            data["claims"] = [Claim(**claim) for claim in data["claims"]]
+            lacking = {"values": None} if version < 3 else {}
+            data["claims"] = [Claim(**(lacking | claim)) for claim in data["claims"]]
             data["panels"] = [
                 Panel(**{**panel, "series": [Series(**series) for series in panel["series"]]})
                 for panel in data["panels"]

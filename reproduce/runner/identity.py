@@ -24,7 +24,7 @@ _RUN_BY_CASES = (
     "measure/measurements.py",
     "measure/scheme_file.py",
     "measure/user_code.py",
-    "methods.py",
+    "catalogue.py",
     "paper.py",
     "report/json_values.py",
     "runner/*.py",

@@ -45,7 +45,7 @@ def _compute_on_each_core(cases: list[Case]) -> Iterator[tuple[Case, Any]]:
 
     cores = min(usable_cores(), _MOST_WORKERS)
     # A worker reads the source as it is when it starts, and this process has the run's own.
-    if cores < 2 or len(cases) < 2 or source_was_edited():
+    if cores < 2 or source_was_edited():
         yield from _compute_here(cases)
         return
     # joblib replaces a worker whose memory has grown on a large grid. No case is lost.
@@ -77,15 +77,11 @@ class Sweep:
         self._progress = progress
         self._every_digit = every_digit
         self._known: dict[str, Any] = {}
+        self._has_workers = False
         self._warned_of_edit = False
         # Read now, since the files may be edited during a long run.
         provenance.source()
         source_digest()
-
-    @property
-    def is_long(self) -> bool:
-        """Whether several experiments share it, so that even brief cases are worth spreading."""
-        return self._progress is not None
 
     def stamped(self, report: Report, schemes: Iterable[Path] = ()) -> Report:
         """A report that was made from this sweep's cases, with the record of that."""
@@ -114,10 +110,12 @@ class Sweep:
         settings: Iterable[dict[str, Any]],
         timed: bool = False,
         spread: bool = False,
+        brief: bool = False,
     ) -> list[Found]:
         """function(rng, **s) for each s. `timed` cases run here and are never stored on disk.
 
-        Without a cluster, `spread` cases run side by side, one to a core.
+        Without a cluster, `spread` cases run side by side, one to a core. If they are
+        `brief`, they do so only if the worker processes, which take seconds to start, are there.
         Results travel as JSON, and come back as the records that `function` is declared to return.
         """
         cases = [Case(function, each, self.seed, self._every_digit) for each in settings]
@@ -128,6 +126,8 @@ class Sweep:
                 self._known[key] = cache.get(key) if cache else None
             if self._known[key] is None:
                 missing.append(case)
+        spread = spread and len(missing) > 1 and (self._has_workers or not brief)
+        self._has_workers |= spread
         local = _compute_on_each_core if spread else _compute_here
         compute = self._cluster.compute if self._cluster and not timed else local
         label = function.__name__.replace("_", " ")
@@ -149,8 +149,9 @@ class Sweep:
         function: Callable[..., Found],
         settings: dict[Key, list[dict[str, Any]]],
         spread: bool = False,
+        brief: bool = False,
     ) -> dict[Key, list[Found]]:
         """`map` over several lists at once, so that a cluster sees them all together."""
         together = [each for group in settings.values() for each in group]
-        values = iter(self.map(function, together, spread=spread))
+        values = iter(self.map(function, together, spread=spread, brief=brief))
         return {name: [next(values) for _ in group] for name, group in settings.items()}

@@ -10,8 +10,8 @@ import plmc_numba as plmc
 from reproduce.measure import fitting, targets
 from reproduce.measure.cases import response
 from reproduce.measure.measurements import Distance, Errors, Mixing, Response
-from reproduce.measure.studies.coupled_runs import Ladder
-from reproduce.measure.studies.linear_response import Agreement, Study
+from reproduce.measure.studies.linear_response import Agreement, Simulations
+from reproduce.measure.studies.simulated import SimulatedStudy
 from reproduce.runner.identity import Case
 
 # A product of two log-cosh, in disguise.
@@ -136,31 +136,33 @@ def test_shared_noise_cancels_in_an_order_and_noise_of_its_own_does_not():
 
     shared = order([rng.standard_normal(16)] * 3)
     own = order(rng.standard_normal((3, 16)))
-    assert shared.trend == fitting.SETTLED and shared.margin < 1e-3
+    assert shared.trend == fitting.ASYMPTOTIC and shared.margin < 1e-3
     # Errors of 0.1 in log W2, at the ends of a range of log 10.
     assert own.trend == fitting.UNSURE and own.margin == pytest.approx(0.12, rel=0.3)
 
 
-def test_a_ladder_gives_bounds_where_it_cannot_give_a_step():
+def test_a_study_gives_bounds_where_it_cannot_give_a_step():
     points = [_point(step, step**2) for step in (0.4, 0.1, 0.01)]
-    ladder = Ladder("m", points, Mixing(1.0, 1.0), too_large=0.8)
-    assert ladder.step_for(0.0025) == (pytest.approx(0.05), "interpolated")
-    least, most = ladder.calls_between(0.0025)
+    study = SimulatedStudy("m", points, Mixing(1.0, 1.0), too_large=0.8)
+    assert study.step_for(0.0025) == (pytest.approx(0.05), "interpolated")
+    least, most = study.calls_between(0.0025)
     assert most / least == pytest.approx(math.sqrt(1.2 / 0.8))
-    assert ladder.step_for(0.3) == (0.4, "upper bound")
-    assert ladder.calls_between(0.3) == (ladder.calls(0.8, 0.3), ladder.calls(0.4, 0.3))
+    assert study.step_for(0.3) == (0.4, "upper bound")
+    assert study.calls_between(0.3) == (study.calls(0.8, 0.3), study.calls(0.4, 0.3))
 
 
 def test_two_ways_that_disagree_are_a_failure():
     one = _point(0.1, 1.0, share=0.05)["w2"]
     far = replace(one, value=1.3, low=1.25, high=1.35)
-    study = Study({}, [Agreement("a", 0.1, one, one), Agreement("b", 0.1, one, far)], {})
-    assert len(study.failures()) == 1 and "the b kernel" in study.failures()[0]
+    simulations = Simulations(
+        {}, [Agreement("a", 0.1, one, one), Agreement("b", 0.1, one, far)], {}
+    )
+    assert len(simulations.failures()) == 1 and "the b kernel" in simulations.failures()[0]
 
 
 def test_no_line_is_drawn_over_unresolved_steps_to_a_point_that_bends_away():
     noisy = replace(_point(0.4, 1.0), w2=Distance(0.0, 0.0, 0.5, 0.4, "lower", False))
     fine = [_point(step, 1e-3 * step**2) for step in (0.1, 0.01, 0.001, 0.0001)]
-    ladder = Ladder("m", [_point(1.0, 1.0), noisy, *fine], Mixing(1.0, 1.0))
-    assert ladder.step_for(1e-3)[1] == "upper bound"
-    assert ladder.calls_between(1e-3)[0] == ladder.calls(1.0, 1e-3)
+    study = SimulatedStudy("m", [_point(1.0, 1.0), noisy, *fine], Mixing(1.0, 1.0))
+    assert study.step_for(1e-3)[1] == "upper bound"
+    assert study.calls_between(1e-3)[0] == study.calls(1.0, 1e-3)

@@ -6,19 +6,19 @@ import pytest
 from reproduce.experiments.dimension import part
 from reproduce.measure import targets
 from reproduce.measure.cases import convergence, symmetric
-from reproduce.measure.cases.convergence import Ladder
+from reproduce.measure.studies.error_curve import ErrorCurve
 from reproduce.measure.targets import stiff
 
 
-def ladder(dim, method, first_step, span):
+def error_curve(dim, method, first_step, span):
     points = convergence.descend(
         None, targets.gaussian_spec(dim, 1), method, first_step, ["w2"], span
     )
-    return Ladder(points, "w2")
+    return ErrorCurve(points, "w2")
 
 
-def test_a_ladder_gives_lmcs_step_and_order():
-    found = ladder(100, "olmc", 0.5, [1e-4, 1e-3])
+def test_an_error_curve_gives_lmcs_step_and_order():
+    found = error_curve(100, "olmc", 0.5, [1e-4, 1e-3])
     # W2 is η√d/4 to first order.
     assert found.step(5e-4) == pytest.approx(2e-4, rel=2e-3)
     assert found.order(5e-4) == pytest.approx(1, abs=0.01)
@@ -26,7 +26,9 @@ def test_a_ladder_gives_lmcs_step_and_order():
 
 
 def test_the_exponent_of_d_depends_on_the_accuracy():
-    found = {dim: ladder(dim, "oplmc", 0.016, [1e-6, 0.01]) for dim in (30_000, 100_000, 300_000)}
+    found = {
+        dim: error_curve(dim, "oplmc", 0.016, [1e-6, 0.01]) for dim in (30_000, 100_000, 300_000)
+    }
     fine, coarse = (part.curve(found, w2, dict.fromkeys(found, 2)).exponent for w2 in (1e-6, 0.01))
     assert fine.value == pytest.approx(1 / 4, abs=0.005)
     # 0.01 is the largest error in the laws' range at all three sizes, and only on the way to 1/3.

@@ -1,8 +1,9 @@
 import json
 import re
-import shutil
 import subprocess
 import sys
+from dataclasses import replace
+from html import unescape
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,12 @@ from reproduce.report.render import files, page
 FIGURES = Path(__file__).parents[2] / "figures"
 
 
+def findings_in(html):
+    """Each question with its answer, as a reader sees them."""
+    pairs = re.findall(r'<a href="#[^"]*">(.*?)</a> <b>(.*?)</b>', html)
+    return {unescape(question): unescape(answer) for question, answer in pairs}
+
+
 @pytest.mark.long
 def test_all_quick(tmp_path):
     command = [sys.executable, "-m", "reproduce", "all", "--quick", "--format", "json"]
@@ -26,8 +33,9 @@ def test_all_quick(tmp_path):
     for name in everything.WITH_FIGURES:
         assert (folder / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (folder / f"{name}.pdf").read_bytes().startswith(b"%PDF")
-    # Of the 14 findings, a quick run leaves out that of PLMC on rough targets.
-    assert (folder / "report.html").read_text(encoding="utf-8").count("<li>") == 13
+    findings = findings_in((folder / "report.html").read_text(encoding="utf-8"))
+    assert findings["Do the paper's bounds on the cost hold?"] == "No violation was found"
+    assert findings["Does QUICSORT, which has no random times?"].startswith("Not in")
     verdicts = {claim["claim"]: claim["verdict"] for claim in claims}
     assert verdicts["oplmc needs fewer calls than orlmc on a Gaussian"] == "loses"
 
@@ -38,26 +46,43 @@ def test_the_report_opens_with_its_findings_and_leaves_out_no_claim():
     assert html.count("data:image/png") == len(everything.WITH_FIGURES)
     text = re.sub('base64,[^"]*', "", html)
     places = [text.index(each) for each in ("Findings", "<img", "Scorecard", 'id="table1"')]
-    assert places == sorted(places) and text.count("<li>") == 14 and "http" not in text
+    assert places == sorted(places) and "http" not in text
     assert text.count('class="verdict"') == sum(len(report.claims) for report in reports)
     assert "ε<sup>−2/3</sup>" in text and "^(" not in re.sub('alt="[^"]*', "", text)
     assert not re.search(r"±(&nbsp;| )0(\.0*)?(?![.\d])", text)
 
 
-def test_committed_data_redraws_and_is_safe_from_quick_runs(cli, tmp_path):
-    (tmp_path / "figures").mkdir()
-    for path in FIGURES.glob("*.json"):
-        shutil.copy(path, tmp_path / "figures")
-    assert set(everything.WITH_FIGURES) <= {path.stem for path in FIGURES.glob("*.json")}
+def test_a_finding_follows_the_verdict_that_it_rests_on():
+    reports = [files.read(FIGURES / f"{name}.json") for name in everything.ALL]
+
+    def answers():
+        return findings_in(page.html(reports, FIGURES, overview.of(reports)))
+
+    before = answers()
+    reports[0].claims[0].verdict = "violates"
+    changed = dict(answers().items() - before.items())
+    assert changed == {"Do the paper's bounds on the cost hold?": "No"}
+    assert before["Is PLMC the cheapest method anywhere on the map?"] == "Not found"
+
+
+def test_figures_are_redrawn_from_the_stored_data_and_are_safe_from_quick_runs(cli, tmp_path):
+    folder = tmp_path / "figures"
+    folder.mkdir()
+    # Only one is drawn here. `test_figures.py` looks into every drawing.
+    for name in everything.ALL:
+        report = files.read(FIGURES / f"{name}.json")
+        panels = report.panels if name == "lemmas" else []
+        files.write_data(replace(report, panels=panels), folder)
     status, _, err = cli("figures")
     assert status == 0 and "computing" not in err
-    assert {p.name for p in (tmp_path / "figures").glob("*.png")} == {
-        p.name for p in FIGURES.glob("*.png")
-    }
-    scorecards = (
-        json.loads((f / "scorecard.json").read_text()) for f in (FIGURES, tmp_path / "figures")
-    )
-    assert next(scorecards)["rows"] == next(scorecards)["rows"]
+    assert files.read(folder / "scorecard.json").rows == files.read(FIGURES / "scorecard.json").rows
+
+    drawn = (folder / "lemmas.png").read_bytes()
+    report = files.read(folder / "lemmas.json")
+    report.panels[0].series[0].y[3] *= 10
+    files.write_data(report, folder)
+    assert cli("figures")[0] == 0 and (folder / "lemmas.png").read_bytes() != drawn
+
     status, _, err = cli("all", "--quick", "--out", "figures")
     assert status == 2 and "overwrite" in err
 
@@ -68,7 +93,16 @@ def test_a_version_1_report_opens_whole():
     opened = json.loads(files.read(path).to_json())
     for panel in opened["panels"]:
         assert (panel.pop("columns"), panel.pop("shares_y"), panel.pop("note")) == (2, False, "")
-    assert opened == stored | {"version": 2, "provenance": None}
+    assert all(claim.pop("values") is None for claim in opened["claims"])
+    assert opened == stored | {"version": 3, "provenance": None}
+
+
+def test_a_version_2_report_opens_whole():
+    path = Path(__file__).with_name("lemmas-v2.json")
+    stored = json.loads(path.read_text(encoding="utf-8"))
+    opened = json.loads(files.read(path).to_json())
+    assert [claim.pop("values") for claim in opened["claims"]] == [None, None]
+    assert (stored["version"], opened) == (2, stored | {"version": 3})
 
 
 def test_a_report_of_another_version_is_refused(tmp_path):

@@ -7,13 +7,13 @@ from pathlib import Path
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from reproduce import paper
-from reproduce.experiments import rates, rippled
+from reproduce import catalogue, paper
+from reproduce.experiments import everything, rates
 from reproduce.experiments.rough import figure as rough_figure
 from reproduce.measure import comparisons
 from reproduce.measure.cases.aliasing import Scan
 from reproduce.measure.measurements import Distance, Errors, Run
-from reproduce.measure.studies.exact_laws import Ladder
+from reproduce.measure.studies.exact_laws import ExactStudy
 from reproduce.report.panels import Panel, Series, guide
 from reproduce.report.records import Report
 from reproduce.report.render import curves, figure, files, lettering, styles
@@ -28,7 +28,7 @@ def _curve(method, slope=1.0):
 
 def _errors(method, step):
     error = Distance(step**2, step**2, step**2, 0.0, "exact", True)
-    return Errors(method, step, step, paper.calls_per_step(method), error, None, error, error)
+    return Errors(method, step, step, catalogue.calls_per_step(method), error, None, error, error)
 
 
 def _texts(drawing):
@@ -36,15 +36,15 @@ def _texts(drawing):
 
 
 def test_markers_alone_tell_the_methods_apart():
-    shapes = {(styles.METHODS[m].marker, styles.METHODS[m].hollow) for m in paper.EVERY_METHOD}
-    assert len(shapes) == len(paper.EVERY_METHOD)
+    shapes = {(styles.METHODS[m].marker, styles.METHODS[m].hollow) for m in catalogue.EVERY_METHOD}
+    assert len(shapes) == len(catalogue.EVERY_METHOD)
 
 
-def test_each_way_of_grouping_the_methods_leaves_none_out():
-    by_times = comparisons.FIXED_TIMES + comparisons.RANDOM_TIMES
-    by_order = comparisons.LOW_ORDER + comparisons.THIRD_ORDER
-    for underdamped in (by_times, by_order):
-        assert sorted(comparisons.OVERDAMPED + underdamped) == sorted(paper.EVERY_METHOD)
+def test_the_methods_are_grouped_by_what_they_declare():
+    assert catalogue.OVERDAMPED == ("olmc", "orlmc", "oplmc", "lm", "mala")
+    assert catalogue.FIXED_TIMES == ("ulmc", "baoab", "ubu", "quicsort")
+    assert catalogue.THIRD_ORDER == ("urlmc", "uplmc", "dmrlmc", "arlmc", "quicsort")
+    assert [catalogue.calls_per_step(m) for m in catalogue.THIRD_ORDER] == [2, 2, 3, 3, 2]
 
 
 def test_a_ratio_is_interpolated_and_never_extrapolated():
@@ -56,7 +56,7 @@ def test_a_ratio_is_interpolated_and_never_extrapolated():
 
 def test_worst_errors_are_drawn_against_cost_with_the_bound_joined_to_plmc():
     worst = {method: [_errors(method, step) for step in (0.2, 0.1)] for method in paper.SIX}
-    overdamped, underdamped = rippled.panels(worst, "a ripple", "W2")
+    overdamped, underdamped = comparisons.worst_case_panels(worst, "a ripple", "W2")
     lmc, _, plmc, bound = overdamped.series
     assert lmc.x == [5.0, 10.0]
     assert plmc.x == [10.0, 20.0]
@@ -80,7 +80,7 @@ def test_the_scans_over_the_phase_are_at_equal_cost():
 
 def test_a_tight_bound_runs_parallel_to_calls_that_have_its_logarithm():
     runs = [Run(10.0**-n, 0.1, None, 1, n * 10.0**n, "bias") for n in range(1, 7)]
-    calls, bound = rates._panel("", {"ulmc": Ladder(runs, {}, [], None)}, ("ulmc",)).series
+    calls, bound = rates._panel("", {"ulmc": ExactStudy(runs, {}, [], None)}, ("ulmc",)).series
     assert bound.y[1:] == pytest.approx([2 * each for each in calls.y[2:]])
 
 
@@ -95,7 +95,7 @@ def test_labels_move_only_as_far_as_they_must():
 
 
 def test_thirteen_curves_that_tie_have_labels_apart_and_on_the_page():
-    panel = Panel("A target", "x", "y", [_curve(method) for method in paper.EVERY_METHOD])
+    panel = Panel("A target", "x", "y", [_curve(method) for method in catalogue.EVERY_METHOD])
     with figure.drawn([replace(panel, columns=3)] * 3) as drawing:
         boxes = [text.get_window_extent() for text in _texts(drawing)]
         assert len(boxes) == 39
@@ -103,11 +103,22 @@ def test_thirteen_curves_that_tie_have_labels_apart_and_on_the_page():
         assert all(drawing.bbox.contains(*corner) for box in boxes for corner in box.corners())
 
 
-@pytest.mark.parametrize("name", ["rivals", "logistic", "dimension", "map"])
-def test_nothing_in_a_published_figure_is_cut_off(name):
-    with figure.drawn(files.read(FIGURES / f"{name}.json").panels) as drawing:
+@pytest.mark.parametrize("name", everything.WITH_FIGURES)
+def test_a_published_figure_shows_every_point_and_nothing_is_cut_off(name):
+    panels = files.read(FIGURES / f"{name}.json").panels
+    with figure.drawn(panels) as drawing:
         ink = drawing.get_tightbbox(FigureCanvasAgg(drawing).get_renderer())
         assert all(drawing.bbox_inches.contains(*corner) for corner in ink.corners())
+        for panel, axes in zip(panels, drawing.axes, strict=False):
+            drawn = {tuple(point) for line in axes.lines for point in line.get_xydata()}
+            for series in panel.series:
+                if series.kind in ("cells", "grades"):
+                    assert len(axes.texts) >= len(series.x)
+                elif series.kind != "guide":
+                    points = {(x, y) for x, y in zip(series.x, series.y, strict=True) if y}
+                    assert points <= drawn, (panel.title, series.label)
+                    assert all(axes.viewLim.contains(*point) for point in points)
+        assert len(drawing.axes) >= len(panels) > 0
 
 
 def test_a_label_drops_only_the_dynamics_that_the_title_names():

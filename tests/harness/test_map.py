@@ -24,12 +24,12 @@ from reproduce.measure.measurements import Refusal, Run
 def test_a_bound_decides_a_cell_only_from_the_right_side(poisson, outcome, is_open):
     contest = Contest({"baoab": Cost(20, 20), "uplmc": poisson, "ubu": Cost(50, 50)})
     assert contest.outcome(["uplmc"]) == outcome
-    assert bool(contest.open_rivals) == is_open
+    assert bool(contest.open_contenders) == is_open
 
 
 def test_a_leader_can_be_overtaken_by_a_method_that_is_only_bounded():
     contest = Contest({"uplmc": Cost(10, 10), "urlmc": Cost(0, 12)})
-    assert (contest.outcome(["uplmc"]), contest.open_rivals) == ("undecided", ["urlmc"])
+    assert (contest.outcome(["uplmc"]), contest.open_contenders) == ("undecided", ["urlmc"])
 
 
 def test_an_upper_bound_or_a_refusal_is_not_taken_for_a_cost():

@@ -163,8 +163,8 @@ class Propagator:
             yield batch
 
     @cached_property
-    def fourth_moments_settle(self) -> bool:
-        """By Cauchy–Schwarz, a pair settles if each of its two directions does."""
+    def fourth_moments_converge(self) -> bool:
+        """By Cauchy–Schwarz, a pair converges if each of its two directions does."""
         if self._step.pairs is None:
             return True
         each = np.arange(len(self.curvatures))
@@ -184,7 +184,7 @@ class Propagator:
             return None
         bias = self.bias(n_steps)
         spread = np.full((len(bias), len(bias)), np.inf)
-        if n_steps is not None or self.fourth_moments_settle:
+        if n_steps is not None or self.fourth_moments_converge:
             with np.errstate(over="ignore", invalid="ignore"):
                 for i, j, recursion in self._pair_recursions():
                     spread[i, j] = spread[j, i] = recursion.first_entry(n_steps) - bias[i] * bias[j]

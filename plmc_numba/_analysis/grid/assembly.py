@@ -1,4 +1,4 @@
-"""Expectations of the grid solver's test functions under a mixture of Gaussians.
+"""Matrix assembly: expectations of the grid's test functions under a mixture of Gaussians.
 
 A test function is a bump exp(−(x − node)²/(2 width²)) times an orthonormal Hermite polynomial of v.
 Both factors have closed-form expectations. Positions are in units of the grid's spacing.
@@ -137,7 +137,7 @@ def _empty_into(sums: Array, out: Array, s: int) -> None:
 
 
 @kernel
-def deposit(
+def assemble(
     weights: Array, x: Array, v: Array, covariance: Array, width: float, out: Array
 ) -> None:
     """out[s, n, j] += Σ_q weights[q] E bump(x − offset j) hₙ(v), under Gaussian (s, q).

@@ -151,12 +151,11 @@ class Discretisation:
         tail = max(1e-9 / 10**levels.box, 1e-10)
         state = self._method.state
         ruler = Ruler(profile, grid.x, state.pending_variance, tail)
-        return Solution(profile, grid, evolution, state, self._start, ruler)
+        return Solution(profile, evolution, state, self._start, ruler)
 
 
 class Solution(NamedTuple):
     profile: Profile
-    grid: Grid
     evolution: Evolution
     state: State
     start: float

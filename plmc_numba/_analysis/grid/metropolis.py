@@ -1,4 +1,4 @@
-"""MALA's law on a one-dimensional target, and its cheapest run.
+"""MALA's law on a one-dimensional target.
 
 The chain is restricted to a grid, where it is still reversible, so one symmetric eigenproblem gives
 the law after any number of steps. It starts at a point, and stays there while it rejects. That atom
@@ -6,18 +6,14 @@ never vanishes, so KL is infinite at every finite step.
 """
 
 import math
-from functools import cache
 
 import numpy as np
 
 from plmc_numba._analysis.grid.discretisation import BOX_DEPTH
 from plmc_numba._analysis.grid.distances import Distances, Quantiles, bures_distance, of_point
 from plmc_numba._analysis.grid.profile import Profile
-from plmc_numba._analysis.search.run_length import CheapestRun, run_of, settling_time
 from plmc_numba._engine.blas import one_blas_thread
 from plmc_numba._errors import Unresolved
-from plmc_numba._schemes.configured import ConfiguredScheme
-from plmc_numba._schemes.mala import MALA
 from plmc_numba._simd.linking import Array
 
 # At level 0 there are this many nodes to the target's sd, to the proposal's, and to a wavelength
@@ -29,12 +25,12 @@ _THRESHOLD = 1e-4
 _MOST_NODES = 3200
 _TOLERANCE = 0.005
 # Below this, in the target's sds for W2, rounding error takes over.
-_FLOOR = 1e-9
+FLOOR = 1e-9
 # Of f. A start there multiplies the rounding error by exp(height/2).
 _HIGHEST_START = 20.0
 
 
-class _Chain:
+class Chain:
     def __init__(self, profile: Profile, eta: float, start: float, level: int) -> None:
         self._profile = profile
         wavenumbers, force = profile.spectrum
@@ -103,14 +99,14 @@ def _transport(edges: Array, masses: Array, target: Array) -> float:
     return float(np.mean(gaps**2, axis=0) @ widths)
 
 
-def _refined(profile: Profile, eta: float, n_steps: int, start: float) -> tuple[_Chain, Array]:
+def refined(profile: Profile, eta: float, n_steps: int, start: float) -> tuple[Chain, Array]:
     """A chain whose W2 and TV agree with a coarser one's, and their errors with that of KL."""
-    coarse = _Chain(profile, eta, start, 0).after(n_steps)
+    coarse = Chain(profile, eta, start, 0).after(n_steps)
     for level in range(1, 99):
-        chain = _Chain(profile, eta, start, level)
+        chain = Chain(profile, eta, start, level)
         fine = chain.after(n_steps)
         errors = np.array([abs(fine.w2 - coarse.w2), 0.0, abs(fine.tv - coarse.tv)])
-        allowed = _TOLERANCE * np.array([fine.w2, 0.0, fine.tv]) + _FLOOR * np.array(
+        allowed = _TOLERANCE * np.array([fine.w2, 0.0, fine.tv]) + FLOOR * np.array(
             [profile.sd, 1, 1]
         )
         if (errors <= allowed).all():
@@ -130,42 +126,5 @@ def law(profile: Profile, eta: float, n_steps: int | None, start: float) -> tupl
     if n_steps == 0:
         return of_point(profile, start), np.zeros(3)
     with one_blas_thread():
-        chain, errors = _refined(profile, eta, n_steps, start)
+        chain, errors = refined(profile, eta, n_steps, start)
     return chain.after(n_steps), errors
-
-
-def cheapest_run(profile: Profile, epsilon: float, metric: str, start: float) -> CheapestRun:
-    from scipy.optimize import minimize_scalar
-
-    if metric == "kl":
-        raise ValueError("MALA keeps an atom at its start, so its KL is infinite: use w2 or tv")
-    least = 20 * _FLOOR * (1 if metric == "tv" else profile.sd)
-    if epsilon < least:
-        raise Unresolved(f"epsilon={epsilon:g} is below {least:.2g}, where rounding takes over")
-
-    def steps(chain: _Chain) -> float:
-        @cache
-        def error(n_steps: int) -> float:
-            found = chain.after(n_steps)
-            return {"w2": found.w2, "w2_lower": found.bures, "tv": found.tv}[metric]
-
-        settled = next(
-            (2**n for n in range(40) if max(error(2**n), error(2**n + 1)) < epsilon / 2), 0
-        )
-        return settling_time(error, epsilon, settled) if settled else 1e30
-
-    @cache
-    def cost(log_eta: float) -> float:
-        return steps(_Chain(profile, math.exp(log_eta), start, 0))
-
-    with one_blas_thread():
-        # The cost can have several dips, so a scan comes first.
-        best = min(np.log(np.geomspace(0.1, 3, 8) / profile.curvature), key=cost)
-        bounds = (best - 0.5, best + 0.5)
-        options = {"xatol": 0.02}
-        found = minimize_scalar(cost, bounds=bounds, method="bounded", options=options)
-        eta = math.exp(min(best, found.x, key=cost))
-        n_steps = steps(_refined(profile, eta, max(1, math.ceil(cost(math.log(eta)))), start)[0])
-    if n_steps >= 1e30:
-        raise Unresolved(f"no step was found whose error falls below {epsilon:g}")
-    return run_of(ConfiguredScheme(MALA, eta, 0.0, math.inf), math.ceil(n_steps), "acceptance")

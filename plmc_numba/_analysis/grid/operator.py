@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plmc_numba._analysis.grid.assembly import REACH, deposit
+from plmc_numba._analysis.grid.assembly import REACH, assemble
 from plmc_numba._engine.blas import thread_pool
 from plmc_numba._engine.threads import available_threads
 from plmc_numba._errors import Unresolved
@@ -88,7 +88,7 @@ def _less_the_identity(lead: Outcomes, spacing: float) -> Outcomes:
 
 
 def _in_spacings(outcomes: Outcomes, v: Array, spacing: float) -> tuple[Array, Array, Array]:
-    """The means and covariances as `deposit` takes them."""
+    """The means and covariances as `assemble` takes them."""
     x = outcomes.shifts[0] / spacing
     covariance = np.zeros((len(outcomes.weights), 3))
     covariance[:, 0] = outcomes.covariance[:, 0, 0] / spacing**2
@@ -117,7 +117,7 @@ def _tests_after(step: Iterable[Outcomes], states: Array, grid: Grid) -> Array:
             more = math.ceil(min(reaches.max(), grid.last - grid.first)) - tests.shape[2] // 2
             if more > 0:
                 tests = np.pad(tests, ((0, 0), (0, 0), (more, more)))
-            deposit(outcomes.weights, means, speeds, covariance, BUMP_WIDTH, tests)
+            assemble(outcomes.weights, means, speeds, covariance, BUMP_WIDTH, tests)
     return tests
 
 

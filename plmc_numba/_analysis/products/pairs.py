@@ -127,7 +127,7 @@ class PairGrid:
         solution = self._grid.solve()
         if not math.isfinite(solution.after(None).w2):
             raise Unresolved("the grid for a pair of coordinates is too coarse at this step")
-        x = solution.grid.x
+        x = solution.evolution.operator.grid.x
         target = np.exp(solution.profile.log_density(x)) * (x[1] - x[0])
         whitening = 1 / np.sqrt(target + _FAINT * target.max())
         rates, vectors = _eigenfunctions(solution.profile, x)

@@ -140,7 +140,7 @@ class ExpandedLaws:
     def after(self, n_steps: int | None, metrics: Sequence[str] = METRICS) -> Distances:
         if n_steps == 0:
             return of_point(self._profile, self._start)
-        if not self._recursion.settles:
+        if not self._recursion.converges:
             return UNKNOWN
         ruler, target, excess = self._table
         with np.errstate(all="ignore"):

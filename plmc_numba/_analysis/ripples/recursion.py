@@ -81,7 +81,7 @@ class Recursion:
         self.powers = Powers(change)
 
     @cached_property
-    def settles(self) -> bool:
+    def converges(self) -> bool:
         """With a long step, the higher moments of a random scheme can be infinite."""
         rates = np.linalg.eigvals(self._change[1:, 1:])
         return bool((2 * rates.real + np.abs(rates) ** 2 < 0).all())

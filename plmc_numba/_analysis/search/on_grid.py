@@ -14,7 +14,7 @@ from plmc_numba._analysis.grid.distances import Distances
 from plmc_numba._analysis.grid.solver import STRICT, Goal, Laws, Problem
 from plmc_numba._analysis.search.bracketing import Bracket, Trial, find_bracket
 from plmc_numba._analysis.search.friction import best_friction, wants_best
-from plmc_numba._analysis.search.run_length import CheapestRun, best_log_step, run_of, settling_time
+from plmc_numba._analysis.search.run_length import CheapestRun, best_log_step, last_crossing, run_of
 from plmc_numba._engine.blas import one_blas_thread
 from plmc_numba._errors import Unresolved
 from plmc_numba._schemes.configured import ConfiguredScheme
@@ -39,8 +39,8 @@ _CHEAP_WORK = 2e8
 # The law after this many steps is the limit, on a grid that also serves the way there.
 _FOREVER = 2**80
 _MOST_STEPS = 2**60
-# An error has settled once it is within this share of ε of its limit.
-_SETTLED = 0.01
+# An error has converged once it is within this share of ε of its limit.
+_CONVERGED = 0.01
 # Below this multiple of the root of the curvature, the friction lets the mean swing.
 _CRITICAL_FRICTION = 1.999
 
@@ -102,14 +102,14 @@ class _Search:
         limit = error(None)
         if not limit < self._epsilon:
             return math.inf
-        margin = min(_SETTLED * self._epsilon, self._epsilon - limit)
-        settled = 4
+        margin = min(_CONVERGED * self._epsilon, self._epsilon - limit)
+        converged = 4
         # Two looks, since a swinging error passes through its limit.
-        while not max(abs(error(n) - limit) for n in (settled, settled * 5 // 4)) < margin:
-            settled *= 2
-            if settled > _MOST_STEPS:
+        while not max(abs(error(n) - limit) for n in (converged, converged * 5 // 4)) < margin:
+            converged *= 2
+            if converged > _MOST_STEPS:
                 return math.inf
-        return settling_time(error, self._epsilon, settled, self._period(eta))
+        return last_crossing(error, self._epsilon, converged, self._period(eta))
 
     def _trial(self, eta: float) -> Trial:
         method = self._method_at(eta)
@@ -208,7 +208,7 @@ class _Search:
         if within is None:
             return None
         period = self._period(method.step_size)
-        return math.ceil(settling_time(error, self._epsilon, within, period))
+        return math.ceil(last_crossing(error, self._epsilon, within, period))
 
 
 def cheapest_run(

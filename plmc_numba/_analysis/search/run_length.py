@@ -58,27 +58,27 @@ def best_log_step(cost: Callable[[float], float], top: float) -> float:
     return min(top - math.exp(found.x), just_below, well_below, key=cost)
 
 
-def settling_time(
-    error: Callable[[int], float], epsilon: float, settled: int, period: float = 0.0
+def last_crossing(
+    error: Callable[[int], float], epsilon: float, converged: int, period: float = 0.0
 ) -> float:
-    """The last crossing of ε before step `settled`, interpolated between steps.
+    """The last crossing of ε before step `converged`, interpolated between steps.
 
     If the error oscillates, `period` is about that of its slowest oscillation, in steps.
     """
     low = 0
-    high = settled
+    high = converged
     # A variance that starts low and ends high is right once on the way, so scan from the end.
-    for n in sorted({int(settled * 0.8**power) for power in range(1, 60)}, reverse=True):
+    for n in sorted({int(converged * 0.8**power) for power in range(1, 60)}, reverse=True):
         if error(n) > epsilon:
             low = n
             break
         high = n
     stride = max(1, int(period / _LOOKS_A_PERIOD))
     n = low
-    while (n := n + stride) < min(low + 1.5 * period, settled):
+    while (n := n + stride) < min(low + 1.5 * period, converged):
         if error(n) > epsilon:
             low = n
-            high = min(n + stride, settled)
+            high = min(n + stride, converged)
     return crossing(error, epsilon, low, high)
 
 

@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import plmc_numba as plmc
+from reproduce import catalogue
+from reproduce.catalogue import MALA
 from reproduce.experiments.compare import entries
-from reproduce.experiments.compare.entries import MALA, Entry, Measured
+from reproduce.experiments.compare.entries import Entry, Measured
 from reproduce.measure import comparisons, fitting, scheme_file, targets
 from reproduce.measure.measurements import Speed
 from reproduce.measure.studies import coupled_runs, linear_response
@@ -65,8 +67,8 @@ def _notes(measured: Measured, methods: Sequence[str], best_friction: bool) -> l
     ]
     if best_friction:
         notes.append("The orders are at the default friction.")
-    if measured.study:
-        notes += measured.study.notes()
+    if measured.simulations:
+        notes += measured.simulations.notes()
     if not all(entry.is_comparable for entry in measured.entries):
         notes.append(
             "Calls from an exact law are for a start at the mode, and estimates are for a typical "
@@ -81,7 +83,7 @@ def _panels(target: Spec, series: list[Series], own: dict[str, Sources]) -> list
     groups: dict[str, list[Series]] = {"Overdamped": [], "Underdamped": [], _THIRD_ORDER: []}
     for curve in series:
         scheme = scheme_file.resolve(curve.label, own.get(curve.label))
-        is_apart = len(series) > _MOST_CURVES and curve.label in comparisons.THIRD_ORDER
+        is_apart = len(series) > _MOST_CURVES and curve.label in catalogue.THIRD_ORDER
         groups[_THIRD_ORDER if is_apart else scheme.dynamics.capitalize()].append(curve)
     groups = {name: curves for name, curves in groups.items() if curves}
     where = comparisons.target_name(target)
@@ -111,7 +113,7 @@ def rank(
 
     best = friction if friction == "best" else None
     measured = entries.measure(sweep, spec, chosen, own, epsilon, best)
-    study = measured.study
+    simulations = measured.simulations
     # A user's target may lack f, without which MALA cannot even be timed.
     timed = [each.method for each in measured.entries if each.calls or spec["name"] != "file"]
     speeds = coupled_runs.seconds_per_call(sweep, spec, [m for m in chosen if m in timed], own)
@@ -137,10 +139,10 @@ def rank(
                 notes,
                 literal=bool(own),
             ),
-            *linear_response.agreement_table({target: study} if study else {}),
+            *linear_response.agreement_table({target: simulations} if simulations else {}),
         ],
         _panels(spec, measured.series, own),
-        failures=study.failures() if study else [],
+        failures=simulations.failures() if simulations else [],
         caption="W2 against the gradient calls that reach it. Bars are 95% intervals. A point "
         "with an arrow is unresolved, and drawn at its upper limit.",
     )

@@ -5,20 +5,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from reproduce.catalogue import MALA
 from reproduce.measure import fitting, targets
-from reproduce.measure.cases.exact import LEAST_ORDER, NOT_CONVERGING
+from reproduce.measure.cases.convergence import LEAST_ORDER, NOT_CONVERGING
 from reproduce.measure.fitting import Fit
 from reproduce.measure.measurements import Refusal
-from reproduce.measure.studies import coupled_runs, exact_laws, linear_response
-from reproduce.measure.studies.coupled_runs import ROUGH, UPPER_BOUND, Ladder
-from reproduce.measure.studies.linear_response import Study
+from reproduce.measure.studies import coupled_runs, exact_laws, linear_response, simulated
+from reproduce.measure.studies.linear_response import Simulations
+from reproduce.measure.studies.simulated import ROUGH, UPPER_BOUND, SimulatedStudy
 from reproduce.measure.targets import Spec
 from reproduce.measure.user_code import Sources
 from reproduce.report.panels import Series
 from reproduce.report.records import Row, stored
 from reproduce.runner.sweep import Sweep
 
-MALA = "mala"
 NO_BIAS = "no bias"
 
 
@@ -39,27 +39,27 @@ class Entry:
         return self.calls is not None and self.is_comparable
 
 
-def _stalls(ladder: Ladder) -> bool:
-    finest = ladder.points[-3:]
+def _stalls(study: SimulatedStudy) -> bool:
+    finest = study.points[-3:]
     if len(finest) < 3:
         return True
-    order = ladder.order() if ladder.responses else fitting.order(finest, "w2")
+    order = study.order() if study.responses else fitting.order(finest, "w2")
     return order is not None and order.value < LEAST_ORDER
 
 
-def _simulated_entry(ladder: Ladder, epsilon: float, is_own: bool) -> Entry:
-    if is_own and _stalls(ladder):
-        stuck = f": W2 stays near {ladder.points[-1]['w2'].value:.2g}" if ladder.points else ""
-        return Entry(ladder.method, NOT_CONVERGING + stuck)
-    orders = (ladder.order(), fitting.order(ladder.points, "strong"))
-    step = ladder.step_for(epsilon)
+def _simulated_entry(study: SimulatedStudy, epsilon: float, is_own: bool) -> Entry:
+    if is_own and _stalls(study):
+        stuck = f": W2 stays near {study.points[-1]['w2'].value:.2g}" if study.points else ""
+        return Entry(study.method, NOT_CONVERGING + stuck)
+    orders = (study.order(), fitting.order(study.points, "strong"))
+    step = study.step_for(epsilon)
     if step is None:
-        return Entry(ladder.method, "unresolved: ε is below the noise", None, None, *orders)
-    calls = ladder.calls(step[0], epsilon)
+        return Entry(study.method, "unresolved: ε is below the noise", None, None, *orders)
+    calls = study.calls(step[0], epsilon)
     if step[1] == ROUGH:
-        return Entry(ladder.method, f"roughly {calls:.0e} calls, {ROUGH}", None, None, *orders)
-    remark = step[1] if fitting.resolved(ladder.points, "w2") else f"no bias resolved; {step[1]}"
-    return Entry(ladder.method, remark, calls, step[0], *orders)
+        return Entry(study.method, f"roughly {calls:.0e} calls, {ROUGH}", None, None, *orders)
+    remark = step[1] if fitting.resolved(study.points, "w2") else f"no bias resolved; {step[1]}"
+    return Entry(study.method, remark, calls, step[0], *orders)
 
 
 @dataclass
@@ -72,7 +72,7 @@ class Measured:
     series: list[Series] = field(default_factory=list)
     points: list[Row] = field(default_factory=list)
     has_exact_counts: bool = False
-    study: Study | None = None
+    simulations: Simulations | None = None
 
     def _errors(self, friction: str | None) -> list[float]:
         """ε, and some around it for the figure."""
@@ -90,27 +90,27 @@ class Measured:
         left = {m: no.reason for m, no in finest.items() if isinstance(no, Refusal)}
         rows: Any = [(method, "w2") for method in methods if method not in left]
         epsilons = [error / unit for error in self._errors(friction)]
-        ladders = {}
-        for (method, _), ladder in exact_laws.measure(
+        studies = {}
+        for (method, _), study in exact_laws.measure(
             sweep, target, rows, epsilons, friction, own
         ).items():
-            if refusal := ladder.refusals.get(self.epsilon / unit):
+            if refusal := study.refusals.get(self.epsilon / unit):
                 left[method] = refusal.reason
             else:
-                ladders[method] = ladder
-        followers = [m for m in ladders if m != MALA and target["name"] != "gaussian"]
+                studies[method] = study
+        followers = [m for m in studies if m != MALA and target["name"] != "gaussian"]
         strong = coupled_runs.strong_errors(sweep, targets.one_coordinate(target), followers, own)
 
-        for method, ladder in ladders.items():
-            (run,) = (run for run in ladder.runs if run.epsilon == self.epsilon / unit)
+        for method, study in studies.items():
+            (run,) = (run for run in study.runs if run.epsilon == self.epsilon / unit)
             remark = UPPER_BOUND if run.limited_by == "range" else "exact"
             paths = strong.get(method, [])
-            orders = fitting.order(ladder.finest, "w2"), fitting.order(paths, "strong")
+            orders = fitting.order(study.finest, "w2"), fitting.order(paths, "strong")
             remark = remark if finest[method] else NO_BIAS
             self.entries.append(
                 Entry(method, remark, run.grad_calls, run.step_size, *orders, run.friction)
             )
-            runs = [replace(run, epsilon=run.epsilon * unit) for run in ladder.runs]
+            runs = [replace(run, epsilon=run.epsilon * unit) for run in study.runs]
             calls = [run.grad_calls for run in runs]
             self.series.append(Series(method, calls, [run.epsilon for run in runs], method=method))
             self.points.extend(stored(point, method=method) for point in (*runs, *paths))
@@ -121,15 +121,17 @@ class Measured:
 
     def by_simulation(self, methods: Sequence[str]) -> None:
         changes: dict[str, Any] = {"metrics": ("w2", "strong")} if self.own else {}
-        self.study = linear_response.measure(self.sweep, self.target, methods, self.own, **changes)
-        for method, ladder in self.study.ladders.items():
-            entry = _simulated_entry(ladder, self.epsilon, method in self.own)
+        self.simulations = linear_response.measure(
+            self.sweep, self.target, methods, self.own, **changes
+        )
+        for method, study in self.simulations.studies.items():
+            entry = _simulated_entry(study, self.epsilon, method in self.own)
             if self.has_exact_counts and entry.calls is not None:
                 entry = replace(entry, remark=f"{entry.remark}; not ranked", is_comparable=False)
             self.entries.append(entry)
-            if ladder.points and not self.has_exact_counts:
-                self.series.append(ladder.cost_series())
-        self.points += coupled_runs.all_points(self.study.ladders)
+            if study.points and not self.has_exact_counts:
+                self.series.append(study.cost_series())
+        self.points += simulated.all_points(self.simulations.studies)
 
     def by_mixing(self) -> None:
         """MALA's, counted as those of the simulated methods are."""
@@ -169,7 +171,7 @@ def measure(
 
     if MALA not in methods:
         return found
-    if not is_solvable or (found.study and not found.has_exact_counts):
+    if not is_solvable or (found.simulations and not found.has_exact_counts):
         found.by_mixing()
     elif targets.dim_of(target) > 1:
         found.entries.append(Entry(MALA, "not measured: its law is known in one dimension only"))

@@ -2,11 +2,13 @@
 
 from itertools import product
 
-from reproduce import paper
-from reproduce.experiments.dimension.part import Curve, Part, curve, verdict
-from reproduce.measure import fitting, targets
+from reproduce import catalogue, paper
+from reproduce.experiments.dimension.part import Part
+from reproduce.measure import fitting
 from reproduce.measure.cases import convergence
-from reproduce.measure.cases.convergence import Ladder
+from reproduce.measure.studies import size_exponents
+from reproduce.measure.studies.error_curve import ErrorCurve
+from reproduce.measure.studies.size_exponents import CostBySize
 from reproduce.measure.targets import stiff
 from reproduce.report.panels import Panel, Series
 from reproduce.report.records import Claim, Row, Table, stored
@@ -21,12 +23,12 @@ _FIRST_RELATIVE_STEP = 0.3
 
 
 def _first_step(method: str, kappa: float) -> float:
-    if targets.is_underdamped(method):
+    if catalogue.is_underdamped(method):
         return _FIRST_RELATIVE_STEP / kappa**0.5
     return _FIRST_RELATIVE_STEP / 4 / kappa
 
 
-def _measure(sweep: Sweep) -> tuple[dict[tuple[str, str], Curve], list[Row]]:
+def _measure(sweep: Sweep) -> tuple[dict[tuple[str, str], CostBySize], list[Row]]:
     """By method and shape, the calls in a relaxation time."""
     kappas = _QUICK_KAPPAS if sweep.quick else _KAPPAS
     methods = ("orlmc", "urlmc") if sweep.quick else paper.SIX
@@ -39,7 +41,7 @@ def _measure(sweep: Sweep) -> tuple[dict[tuple[str, str], Curve], list[Row]]:
     ]
     points = dict(zip(keys, sweep.map(convergence.descend, settings, spread=True), strict=True))
     slowest = [
-        {"shape": shape, "kappa": kappa, "underdamped": targets.is_underdamped(method)}
+        {"shape": shape, "kappa": kappa, "underdamped": catalogue.is_underdamped(method)}
         for method, (shape, kappa) in keys
     ]
     times = dict(zip(keys, sweep.map(stiff.relaxation_time, slowest), strict=True))
@@ -47,9 +49,11 @@ def _measure(sweep: Sweep) -> tuple[dict[tuple[str, str], Curve], list[Row]]:
     curves = {}
     for method, shape in product(methods, kappas):
         mine = {float(kappa): (method, (shape, float(kappa))) for kappa in kappas[shape]}
-        found = {kappa: Ladder(points[key], "w2") for kappa, key in mine.items()}
-        calls = {kappa: paper.calls_per_step(method) * times[key] for kappa, key in mine.items()}
-        curves[method, shape] = curve(found, _EPSILON, calls)
+        found = {kappa: ErrorCurve(points[key], "w2") for kappa, key in mine.items()}
+        calls = {
+            kappa: catalogue.calls_per_step(method) * times[key] for kappa, key in mine.items()
+        }
+        curves[method, shape] = size_exponents.at_error(found, _EPSILON, calls)
     rows = [
         stored(point, shape=shape, kappa=kappa, relaxation_time=times[method, (shape, kappa)])
         for (method, (shape, kappa)), some in points.items()
@@ -65,22 +69,23 @@ def run(sweep: Sweep) -> Part:
     series: dict[bool, list[Series]] = {False: [], True: []}
     for method in dict.fromkeys(method for method, _ in curves):
         mine = {shape: each for (name, shape), each in curves.items() if name == method}
-        fits = {shape: fit for shape, each in mine.items() if (fit := each.exponent)}
+        fits = {shape: fit for shape, each in mine.items() if (fit := each.known_exponent)}
         shape = max(fits, key=lambda name: fits[name].value)
         power = paper.W2_BOUNDS[method].exponent("kappa")
         shown.append({"method": method, "paper's exponent": str(power)})
         for name, each in mine.items():
-            shown[-1] |= fitting.columns(name, each.exponent)
+            shown[-1] |= fitting.columns(name, each.known_exponent)
         claims.append(
             Claim(
                 f"{method}'s calls grow as κ^({power}), off Gaussians",
                 f"at most {fits[shape]}, on the {shape}, up to κ = {mine[shape].sizes[-1]:g}",
-                verdict(fits[shape], float(power)),
+                size_exponents.verdict(fits[shape], float(power)),
+                fitting.columns("exponent", fits[shape]),
             )
         )
         worst = mine["wall"]
-        series[targets.is_underdamped(method)].append(
-            Series(method, worst.sizes, worst.costs, method=method)
+        series[catalogue.is_underdamped(method)].append(
+            Series(method, list(worst.sizes), list(worst.costs), method=method)
         )
     note = (
         f"The cost is the relaxation time over the step at which W2 = {_EPSILON:g}. f″ is 1, "

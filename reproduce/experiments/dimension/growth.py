@@ -2,14 +2,16 @@
 
 from typing import NamedTuple
 
-from reproduce import paper
-from reproduce.experiments.dimension.part import Curve, Part, curve, verdict
+from reproduce import catalogue, paper
+from reproduce.experiments.dimension.part import Part
 from reproduce.measure import comparisons, fitting, targets
 from reproduce.measure.cases import convergence, symmetric
-from reproduce.measure.cases.convergence import Ladder
 from reproduce.measure.cases.symmetric import MalaStep
 from reproduce.measure.fitting import Fit
 from reproduce.measure.measurements import Errors
+from reproduce.measure.studies import size_exponents
+from reproduce.measure.studies.error_curve import ErrorCurve
+from reproduce.measure.studies.size_exponents import CostBySize
 from reproduce.paper import Metric
 from reproduce.report.panels import Panel, Series
 from reproduce.report.records import Claim, Detail, Row, Table, stored
@@ -21,37 +23,38 @@ _QUICK_DIMS = [10**6, 10**7, 10**8]
 _EPSILONS = (0.1, 0.01, 0.001)
 _METRICS: list[Metric] = ["w2", "kl", "tv"]
 _MALA_DIMS = {"symmetric": [10**n for n in (1, 2, 4, 6, 7, 8)], "log-cosh": [10, 100, 1000, 10**4]}
-_BOUNDS = [bound for table in paper.TABLES.values() for bound in table]
 
 
 class _Search(NamedTuple):
     points: dict[tuple[str, int], list[Errors]]
 
-    def curve(self, method: str, metric: Metric, epsilon: float) -> Curve:
+    def curve(self, method: str, metric: Metric, epsilon: float) -> CostBySize:
         """Of the calls per unit time, since the relaxation time does not depend on d."""
         found = {
-            float(dim): Ladder(points, metric)
+            float(dim): ErrorCurve(points, metric)
             for (name, dim), points in self.points.items()
             if name == method
         }
         error = epsilon * (targets.w2_unit({"name": "logcosh"}) if metric == "w2" else 1)
-        return curve(found, error, dict.fromkeys(found, paper.calls_per_step(method)))
+        return size_exponents.at_error(
+            found, error, dict.fromkeys(found, catalogue.calls_per_step(method))
+        )
 
     def worst(self, method: str, metric: Metric) -> tuple[Fit | None, float | None]:
         """The largest exponent, and its ε."""
-        fits = [(self.curve(method, metric, each).exponent, each) for each in _EPSILONS]
+        fits = [(self.curve(method, metric, each).known_exponent, each) for each in _EPSILONS]
         known = [(fit, epsilon) for fit, epsilon in fits if fit]
-        return max(known, key=lambda pair: round(pair[0].value, 2), default=(None, None))
+        return size_exponents.steepest(known) if known else (None, None)
 
 
 def _first_step(method: str, dim: int) -> float:
     """Small enough to be cheap, and large enough for the coarsest ε wherever that is possible."""
-    largest = 0.5 if targets.is_underdamped(method) else 0.12
+    largest = 0.5 if catalogue.is_underdamped(method) else 0.12
     return largest * min(1.0, (1e5 / dim) ** (1 / 8))
 
 
 def _measure(sweep: Sweep) -> _Search:
-    methods = ("urlmc", "baoab") if sweep.quick else paper.SIX + paper.RIVALS
+    methods = ("urlmc", "baoab") if sweep.quick else catalogue.UNADJUSTED
     settings = {
         (method, dim): {
             "target": targets.describe("logcosh", dim),
@@ -70,24 +73,28 @@ def _measure(sweep: Sweep) -> _Search:
 def _mala(sweep: Sweep) -> dict[str, list[MalaStep]]:
     dims = {"log-cosh": [10, 30, 100]} if sweep.quick else _MALA_DIMS
     settings = {kind: [{"kind": kind, "dim": dim} for dim in some] for kind, some in dims.items()}
-    return sweep.groups(symmetric.mala_step, settings, spread=not sweep.quick)
+    return sweep.groups(symmetric.mala_step, settings, spread=True, brief=sweep.quick)
 
 
-def _mala_curve(steps: list[MalaStep]) -> Curve:
+def _mala_curve(steps: list[MalaStep]) -> CostBySize:
     margins = [2 * step.log_error for step in steps]
-    return Curve([step.dim for step in steps], [1 / step.step_size for step in steps], margins)
+    return CostBySize([step.dim for step in steps], [1 / step.step_size for step in steps], margins)
 
 
 def _panels(search: _Search, methods: list[str], mala: dict[str, list[MalaStep]]) -> list[Panel]:
     found = {method: search.curve(method, "w2", _EPSILONS[1]) for method in methods}
-    curves = {m: Series(m, each.sizes, each.costs, method=m) for m, each in found.items()}
+    curves = {
+        m: Series(m, list(each.sizes), list(each.costs), method=m) for m, each in found.items()
+    }
     kind, steps = next(iter(mala.items()))
     adjusted = _mala_curve(steps)
-    curves["mala"] = Series(f"mala, {kind} target", adjusted.sizes, adjusted.costs, method="mala")
+    curves["mala"] = Series(
+        f"mala, {kind} target", list(adjusted.sizes), list(adjusted.costs), method="mala"
+    )
     groups = {
-        "Overdamped": comparisons.OVERDAMPED,
-        "Underdamped, fixed times": comparisons.FIXED_TIMES,
-        "Underdamped, random times": comparisons.RANDOM_TIMES,
+        "Overdamped": catalogue.OVERDAMPED,
+        "Underdamped, fixed times": catalogue.FIXED_TIMES,
+        "Underdamped, random times": catalogue.RANDOM_TIMES,
     }
     return [
         Panel(
@@ -110,10 +117,10 @@ def run(sweep: Sweep) -> Part:
     bound_rows: list[Row] = []
     claims = []
     failures = []
-    for bound in (bound for bound in _BOUNDS if bound.method in methods):
+    for bound in (bound for bound in paper.BOUNDS if bound.method in methods):
         fit, epsilon = search.worst(bound.method, bound.metric)
         power = bound.exponent("dim")
-        outcome = verdict(fit, float(power))
+        outcome = size_exponents.verdict(fit, float(power))
         bound_rows.append(
             {
                 "method": bound.method,
@@ -127,7 +134,14 @@ def run(sweep: Sweep) -> Part:
         )
         row = f"{bound.short_assumption}, {bound.metric.upper()}"
         text = f"{bound.method}'s calls grow as d^({power}) ({row})"
-        claims.append(Claim(text, f"worst exponent {fit} on log-cosh products", outcome))
+        claims.append(
+            Claim(
+                text,
+                f"worst exponent {fit} on log-cosh products",
+                outcome,
+                fitting.columns("exponent", fit),
+            )
+        )
         if outcome == "violates":
             failures.append(f"{bound.method}'s bound of d^({power}) is violated, with {fit}")
 
@@ -138,7 +152,7 @@ def run(sweep: Sweep) -> Part:
             method_rows[-1] |= fitting.columns(metric.upper(), search.worst(method, metric)[0])
     mala_rows = [
         {"target": kind, "largest d": steps[-1].dim}
-        | fitting.columns("exponent", _mala_curve(steps).exponent)
+        | fitting.columns("exponent", _mala_curve(steps).known_exponent)
         for kind, steps in mala.items()
     ]
     note = Detail(

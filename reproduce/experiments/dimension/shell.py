@@ -1,5 +1,6 @@
 """W2 on N(0, I) in high dimension, from the compiled steps and from the pair term."""
 
+from reproduce import catalogue
 from reproduce.experiments.dimension.part import Part
 from reproduce.measure.cases import symmetric
 from reproduce.measure.cases.symmetric import Shell
@@ -7,7 +8,7 @@ from reproduce.report.panels import COST, Panel, Series
 from reproduce.report.records import Claim, Table, stored
 from reproduce.runner.sweep import Sweep
 
-_METHODS = ("urlmc", "uplmc", "dmrlmc", "arlmc", "ubu", "quicsort")
+_METHODS = (*catalogue.RANDOM_TIMES, "ubu", "quicsort")
 _DIMS = (10**6, 10**8)
 _COSTS = (10.0, 20.0, 40.0, 80.0)
 
@@ -68,6 +69,7 @@ def run(sweep: Sweep) -> Part:
         "The law with a pair term agrees with the compiled steps in high dimension",
         f"at {len(points) - len(failures)} of {len(points)} settings on N(0, I)",
         "fails" if failures else "holds",
+        {"agrees at": len(points) - len(failures), "settings": len(points)},
     )
     note = (
         "The friction is 2. A missing value is below the run's floor. The thickness is the sd of "

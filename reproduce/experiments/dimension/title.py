@@ -6,7 +6,7 @@ from typing import NamedTuple
 from reproduce.experiments.dimension.part import Part
 from reproduce.measure import targets
 from reproduce.measure.cases import convergence
-from reproduce.measure.cases.convergence import Ladder
+from reproduce.measure.studies.error_curve import ErrorCurve
 from reproduce.report.panels import Panel, Series
 from reproduce.report.records import Claim, Table, stored
 from reproduce.runner.sweep import Sweep
@@ -50,12 +50,12 @@ class _Cell(NamedTuple):
         return "gone" if self.order < _GONE_BELOW else "fading"
 
 
-def _cells(found: dict[int, Ladder], criterion: _Criterion) -> list[_Cell]:
+def _cells(found: dict[int, ErrorCurve], criterion: _Criterion) -> list[_Cell]:
     return [
-        _Cell(dim, epsilon, ladder.step(w2), ladder.order(w2))
-        for dim, ladder in found.items()
+        _Cell(dim, epsilon, error_curve.step(w2), error_curve.order(w2))
+        for dim, error_curve in found.items()
         for epsilon in criterion.epsilons
-        if ladder.reaches(w2 := criterion.w2(epsilon, dim))
+        if error_curve.reaches(w2 := criterion.w2(epsilon, dim))
     ]
 
 
@@ -88,6 +88,7 @@ def _claim(criterion: _Criterion, cells: list[_Cell]) -> Claim:
         "criterion",
         measured,
         verdict,
+        {"least order": min(orders), "most order": max(orders), "pairs": len(cells)},
     )
 
 
@@ -106,7 +107,7 @@ def run(sweep: Sweep) -> Part:
             }
         )
     points = dict(zip(dims, sweep.map(convergence.descend, settings, spread=True), strict=True))
-    found = {dim: Ladder(some, "w2") for dim, some in points.items()}
+    found = {dim: ErrorCurve(some, "w2") for dim, some in points.items()}
     cells = {criterion: _cells(found, criterion) for criterion in _CRITERIA}
     shown = [
         {"criterion": criterion.formula, "d": cell.dim, "ε": cell.epsilon}

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
+from reproduce import catalogue, paper
 from reproduce.experiments.method_map import problems
 from reproduce.experiments.method_map.problems import Sheet
 from reproduce.experiments.method_map.verdicts import LOSES, TIES, UNDECIDED, WINS, Contest, Cost
@@ -12,8 +13,7 @@ from reproduce.report.panels import Panel, Series
 from reproduce.report.records import Claim, Report, Row, Table, stored
 from reproduce.runner.sweep import Sweep
 
-_POISSON = ("oplmc", "uplmc")
-_RANDOM_TIMES = (*_POISSON, "orlmc", "urlmc", "dmrlmc", "arlmc")
+_RANDOM_TIMES = tuple(filter(catalogue.has_random_times, catalogue.EVERY_METHOD))
 
 
 class _Cell(NamedTuple):
@@ -23,12 +23,12 @@ class _Cell(NamedTuple):
 
     @property
     def label(self) -> str:
-        return UNDECIDED if self.contest.open_rivals else self.contest.leader
+        return UNDECIDED if self.contest.open_contenders else self.contest.leader
 
     @property
     def plmc_ratio(self) -> Cost:
         """The better PLMC's calls over the leader's."""
-        return Cost(*(calls / self.contest.calls for calls in self.contest.best_of(_POISSON)))
+        return Cost(*(calls / self.contest.calls for calls in self.contest.best_of(paper.POISSON)))
 
 
 def _panel(title: str, sheet: Sheet, cells: list[_Cell]) -> Panel:
@@ -60,22 +60,24 @@ def _shown(sheet: Sheet, cell: _Cell) -> Row:
         "calls": contest.calls,
         "next": runner_up,
         "next / cheapest": contest.costs[runner_up].most / contest.calls,
-        "PLMC": contest.outcome(_POISSON),
+        "PLMC": contest.outcome(paper.POISSON),
         "PLMC / cheapest, least": cell.plmc_ratio.least or None,
         "PLMC / cheapest, most": cell.plmc_ratio.most,
-        "left open by": " ".join(contest.open_rivals),
+        "left open by": " ".join(contest.open_contenders),
     }
 
 
 def _claim(text: str, methods: Collection[str], cells: list[_Cell]) -> Claim:
     counts = Counter(cell.contest.outcome(methods) for cell in cells)
-    unsettled = sum(cell.label == UNDECIDED for cell in cells)
+    n_undecided = sum(cell.label == UNDECIDED for cell in cells)
     return Claim(
         text,
         f"of {len(cells)} cells it wins {counts[WINS]}, ties {counts[TIES]} and loses "
         f"{counts[LOSES]}, with {counts[UNDECIDED]} undecided; the cheapest of all is undecided in "
-        f"{unsettled}",
+        f"{n_undecided}",
         "holds" if counts[WINS] else "not found",
+        {outcome: counts[outcome] for outcome in (WINS, TIES, LOSES, UNDECIDED)}
+        | {"cells": len(cells), "with no known winner": n_undecided},
     )
 
 
@@ -113,8 +115,8 @@ def run(sweep: Sweep) -> Report:
     )
     biased_only = "among the methods with a bias there"
     claims = [
-        _claim("PLMC is the cheapest method somewhere on the map", _POISSON, among_all),
-        _claim(f"PLMC is the cheapest somewhere, {biased_only}", _POISSON, among_biased),
+        _claim("PLMC is the cheapest method somewhere on the map", paper.POISSON, among_all),
+        _claim(f"PLMC is the cheapest somewhere, {biased_only}", paper.POISSON, among_biased),
         _claim(
             f"A method with random times is the cheapest somewhere, {biased_only}",
             _RANDOM_TIMES,

@@ -4,21 +4,20 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from reproduce import paper
+from reproduce import catalogue
 from reproduce.experiments.method_map.verdicts import Cost
 from reproduce.measure import targets
 from reproduce.measure.cases import aliasing, exact
 from reproduce.measure.measurements import Refusal, Run
 from reproduce.measure.studies import posteriors
-from reproduce.measure.studies.coupled_runs import UPPER_BOUND
 from reproduce.measure.studies.posteriors import Posterior
+from reproduce.measure.studies.simulated import UPPER_BOUND
 from reproduce.measure.targets import Spec
 from reproduce.runner.sweep import Sweep
 
 # In the target's sds, in every coordinate. From the centre, the slowest mode is never excited.
 _START = 1.0
 _POSTERIOR = "posterior"
-_QUICK_METHODS = ("olmc", "orlmc", "oplmc", "lm", "mala")
 
 
 class Sheet(NamedTuple):
@@ -110,10 +109,10 @@ def _estimated(posterior: Posterior, method: str, epsilon: float) -> Entry:
     settings = {"target": posterior.spec, "method": method, "epsilon": epsilon, "metric": "w2"}
     calls = posterior.calls(method, epsilon)
     step_size = posterior.mala.step_size
-    each_step = paper.calls_per_step(method)
+    each_step = catalogue.calls_per_step(method)
     limit = "bias"
-    if ladder := posterior.study.ladders.get(method):
-        step = ladder.step_for(epsilon)
+    if study := posterior.simulations.studies.get(method):
+        step = study.step_for(epsilon)
         if step is None:
             return Entry(settings, Refusal("ε is below the noise"), None)
         step_size = step[0]
@@ -127,7 +126,7 @@ def measure(sweep: Sweep, sheet: Sheet) -> dict[tuple[Any, float], dict[str, Ent
     if sheet.x_label == _POSTERIOR:
         measured = {place: posteriors.measure(sweep, spec) for place, spec in sheet.specs.items()}
         return {
-            (place, epsilon): {m: _estimated(posterior, m, epsilon) for m in paper.EVERY_METHOD}
+            (place, epsilon): {m: _estimated(posterior, m, epsilon) for m in catalogue.EVERY_METHOD}
             for place, posterior in measured.items()
             for epsilon in sheet.accuracies
         }
@@ -135,7 +134,7 @@ def measure(sweep: Sweep, sheet: Sheet) -> dict[tuple[Any, float], dict[str, Ent
         (place, accuracy, method): _settings(sheet, place, accuracy, method)
         for place, spec in sheet.specs.items()
         for accuracy in sheet.accuracies
-        for method in (_QUICK_METHODS if sweep.quick else paper.EVERY_METHOD)
+        for method in (catalogue.OVERDAMPED if sweep.quick else catalogue.EVERY_METHOD)
         if method != "mala" or spec.get("dim", 1) == 1
     }
     found = dict(

@@ -33,7 +33,7 @@ class Contest(NamedTuple):
         return self.costs[self.leader].most
 
     @property
-    def open_rivals(self) -> list[str]:
+    def open_contenders(self) -> list[str]:
         """Those that could still be cheaper than the leader. With any, the cell is undecided."""
         return [method for method in self.ranking[1:] if self.costs[method].least < self.calls]
 

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reproduce import paper
+from reproduce import catalogue
 from reproduce.experiments.rough import figure
 from reproduce.experiments.rough.figure import NAMES
-from reproduce.measure import comparisons, fitting, scheme_file, targets
+from reproduce.measure import comparisons, fitting, scheme_file
 from reproduce.measure.cases import aliasing
-from reproduce.measure.cases.aliasing import AGES, METRICS, Scan
+from reproduce.measure.cases.aliasing import AGES, METRICS
 from reproduce.measure.fitting import Fit
 from reproduce.measure.measurements import Errors, Refusal
-from reproduce.measure.studies import exact_laws
+from reproduce.measure.studies import exact_laws, ripples
 from reproduce.measure.user_code import Sources
 from reproduce.paper import Metric
 from reproduce.report.records import Claim, Detail, Report, Row, Table, stored
@@ -40,7 +40,7 @@ class Rates(NamedTuple):
     def outcome(self) -> str:
         if not (self.smooth and self.rough):
             return "unresolved"
-        # It need not settle, if it is already lower and still going down.
+        # It need not be asymptotic, if it is already lower and still going down.
         if self.rough.trend == fitting.FALLING and self.rough.high < self.smooth.low:
             return "keeps"
         verdict = fitting.verdict(self.rough, self.smooth.value)
@@ -48,12 +48,11 @@ class Rates(NamedTuple):
 
 
 class Search(NamedTuple):
-    scans: dict[str, list[Scan]]
-    """For each method, from the largest step down."""
+    scans: ripples.Scans
     on_log_cosh: dict[str, list[Errors] | Refusal]
 
     def worst(self, method: str, metric: Metric) -> list[Errors]:
-        return [scan.worst(metric)[1] for scan in self.scans[method]]
+        return ripples.worst(self.scans, metric)[method]
 
     def rates(self, method: str, metric: Metric) -> Rates:
         smooth = self.on_log_cosh[method]
@@ -71,20 +70,13 @@ class Search(NamedTuple):
 
 
 def measure(sweep: Sweep, own: dict[str, Sources]) -> Search:
-    methods = [*(_QUICK_METHODS if sweep.quick else paper.SIX + paper.RIVALS), *own]
+    methods = [*(_QUICK_METHODS if sweep.quick else catalogue.UNADJUSTED), *own]
     on_log_cosh = exact_laws.finest_steps(sweep, {"name": "logcosh"}, methods, own)
     for method in own:
         if isinstance(refusal := on_log_cosh[method], Refusal):
             raise ValueError(f"rough needs exact laws, and on log-cosh {method}: {refusal.reason}")
     steps, phases = (_QUICK_STEPS, _QUICK_PHASES) if sweep.quick else (_STEPS, _PHASES)
-    settings = {
-        method: [
-            {"step_size": step, "phases": phases} | scheme_file.settings(method, own)
-            for step in steps[targets.is_underdamped(scheme_file.resolve(method, own.get(method)))]
-        ]
-        for method in methods
-    }
-    scans = sweep.groups(aliasing.scan_ripples, settings, spread=True)
+    scans = ripples.scan(sweep, methods, steps, lambda method, step: phases, True, own)
     for method in own:
         if not all(scan.errors for scan in scans[method]):
             raise ValueError(f"no law of {method} on a ripple could be resolved at some step")
@@ -124,6 +116,7 @@ def _control(search: Search) -> Claim:
         "the worst TV at the least step, over the closed form's: "
         + ", ".join(f"{ratio:.3f} for {method}" for method, ratio in ratios.items()),
         "holds" if all(abs(ratio - 1) < _AGREEMENT for ratio in ratios.values()) else "fails",
+        dict(ratios),
     )
 
 
@@ -135,6 +128,11 @@ def _keeps(search: Search, method: str) -> Claim:
         f"{method} keeps its exponent of 1/ε on ripples finer than a step",
         "; ".join(f"{each.rough} in {name}" for name, each in rates.items()),
         f"not in {', '.join(lost)}" if lost else "holds" if kept else "unresolved",
+        {
+            key: value
+            for name, each in rates.items()
+            for key, value in fitting.columns(name, each.rough).items()
+        },
     )
 
 
@@ -150,6 +148,12 @@ def _against_quicsort(search: Search, method: str) -> Claim:
         f"{ratios[0]:.2f} times its TV at {ends[0]:g} calls per unit time, and {ratios[1]:.2f} "
         f"times at {ends[1]:g}",
         "holds" if ratios[1] < 0.9 else "loses" if ratios[1] > 1.1 else "tie",
+        {
+            "least cost": ends[0],
+            "ratio at the least": ratios[0],
+            "most cost": ends[1],
+            "ratio at the most": ratios[1],
+        },
     )
 
 
@@ -157,8 +161,8 @@ def run(sweep: Sweep, scheme: Sequence[Path] | None = None) -> Report:
     own = scheme_file.read_all(scheme)
     search = measure(sweep, own)
     claims = [_control(search), *(_keeps(search, method) for method in search.scans)]
-    random = (method for method in ("uplmc", "urlmc", "dmrlmc", "arlmc") if method in search.scans)
-    claims += [_against_quicsort(search, method) for method in random]
+    plmc_first = dict.fromkeys(("uplmc", *catalogue.RANDOM_TIMES))
+    claims += [_against_quicsort(search, method) for method in plmc_first if method in search.scans]
 
     scans = [scan for each in search.scans.values() for scan in each]
     tables = [_table(search, metric) for metric in METRICS]

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 import plmc_numba as plmc
-from reproduce.measure import comparisons, targets
+from reproduce import catalogue
+from reproduce.measure import comparisons
 from reproduce.measure.cases import aliasing
 from reproduce.measure.cases.aliasing import AGES, METRICS, Scan
-from reproduce.measure.studies.coupled_runs import error_series
+from reproduce.measure.comparisons import error_series
 from reproduce.paper import Metric
 from reproduce.report.panels import COST, Panel, Series
 
@@ -22,9 +23,9 @@ CAPTION = (
     "gradient times leave in the ripple."
 )
 _GROUPS = {
-    "Overdamped": comparisons.OVERDAMPED,
-    "Underdamped, fixed times and PLMC": (*comparisons.FIXED_TIMES, "uplmc"),
-    "Underdamped, random times": comparisons.RANDOM_TIMES,
+    "Overdamped": catalogue.OVERDAMPED,
+    "Underdamped, fixed times and PLMC": (*catalogue.FIXED_TIMES, "uplmc"),
+    "Underdamped, random times": catalogue.RANDOM_TIMES,
 }
 _OWN_GROUPS = dict(zip(("overdamped", "underdamped"), _GROUPS, strict=False))
 # The scans are shown at the cost of one call at this step, counted from the largest.
@@ -57,7 +58,7 @@ def _scan_panel(group: str, scans: dict[str, list[Scan]]) -> Panel:
         if math.isclose(comparisons.cost(scan.errors[0]), cost)
         for curve in _over_the_phase(method, scan)
     ]
-    phase = "phase ωη" if targets.is_underdamped(first) else "phase ω√η"
+    phase = "phase ωη" if catalogue.is_underdamped(first) else "phase ω√η"
     title = f"{group}: ripples, N = {cost:g}"
     return Panel(title, phase, "TV", series, log_x=False, columns=3, shares_y=True)
 
@@ -72,7 +73,7 @@ def _worst_panel(group: str, scans: dict[str, list[Scan]], metric: Metric) -> Pa
             known = [aliasing.closed_form(method, metric, p.step_size, c) for c, p in worst]
             closed.append(_closed(method, curves[method].x, known))
     title = f"{group}: the worst ripple"
-    if tuple(curves) == comparisons.RANDOM_TIMES:
+    if tuple(curves) == catalogue.RANDOM_TIMES:
         ties = comparisons.ratios(curves, curves, "uplmc")
         return Panel(title, COST, f"{NAMES[metric]} / PLMC's", ties, columns=3)
     return Panel(title, COST, NAMES[metric], [*curves.values(), *closed], columns=3)

@@ -10,7 +10,7 @@ from reproduce import paper
 from reproduce.experiments.tables import kernel_checks, layout, rows
 from reproduce.experiments.tables.rows import TableRow
 from reproduce.measure import scheme_file, targets
-from reproduce.measure.cases.exact import NOT_CONVERGING
+from reproduce.measure.cases.convergence import NOT_CONVERGING
 from reproduce.measure.measurements import Refusal
 from reproduce.measure.studies import exact_laws, linear_response
 from reproduce.measure.targets import Spec
@@ -84,7 +84,7 @@ def run(
     found: list[TableRow] = []
     notes: list[str] = []
     unchecked = 0
-    study = None
+    simulations = None
     if solved:
         found, notes = rows.by_exact_laws(sweep, spec, solved, epsilons, own)
     if solved and spec["name"] != "file":
@@ -92,7 +92,9 @@ def run(
         found = [replace(row, checks=checks.get((row.method, row.metric), [])) for row in found]
     if simulated:
         copies = 1 if one == spec else targets.dim_of(spec)
-        more, how, study = rows.by_reference_chains(sweep, one, simulated, epsilons, own, copies)
+        more, how, simulations = rows.by_reference_chains(
+            sweep, one, simulated, epsilons, own, copies
+        )
         found += more
         notes += how
     if simulated and solved:
@@ -105,10 +107,10 @@ def run(
 
     settings = _settings(sweep, spec, epsilons)
     report = layout.report(name, spec, settings, found, notes + targets.caveats(spec), unchecked)
-    if study and not solved and one == spec:
+    if simulations and not solved and one == spec:
         mala = linear_response.mala(sweep, spec)
         report.tables.append(layout.of_mala(mala, epsilons, targets.w2_unit(spec)))
-    if study:
-        report.tables += linear_response.agreement_table({target: study})
-        report.failures += study.failures()
+    if simulations:
+        report.tables += linear_response.agreement_table({target: simulations})
+        report.failures += simulations.failures()
     return report

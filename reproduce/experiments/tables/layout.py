@@ -10,7 +10,7 @@ from reproduce.measure.measurements import AdjustedMixing, KernelCheck, Refusal
 from reproduce.measure.studies import linear_response
 from reproduce.measure.targets import Spec
 from reproduce.paper import Metric
-from reproduce.report.records import Claim, Detail, Report, Row, Table, stored
+from reproduce.report.records import Claim, Detail, Report, Row, Table, stored, violations
 
 _TITLES = {"table1": "Table 1: overdamped dynamics", "table2": "Table 2: underdamped dynamics"}
 _MARGIN = "relative error"
@@ -143,13 +143,12 @@ def report(
             f"{paper.CRITERIA[row.metric]} ({row.bound.assumption})",
             f"exponent {row.exponent or 'not resolved'} on {where}",
             row.verdict,
+            fitting.columns("exponent", row.exponent),
         )
         for row in rows
         if row.bound.terms
     ]
-    failures = [
-        f"{c.claim}: violated, with {c.measurement}" for c in claims if c.verdict == "violates"
-    ]
+    failures = violations(claims)
     failures += [
         f"the {check.method} kernel disagrees with its exact law at ε={check.epsilon:g}"
         for _, check in checks

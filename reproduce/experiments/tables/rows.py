@@ -9,8 +9,13 @@ from reproduce.measure.cases.coupled import MIXING_RELAXATIONS, mixing_margin
 from reproduce.measure.fitting import Fit
 from reproduce.measure.measurements import Errors, KernelCheck, Run
 from reproduce.measure.studies import exact_laws, linear_response
-from reproduce.measure.studies.coupled_runs import EXTRAPOLATED, INTERPOLATED, UPPER_BOUND, Ladder
-from reproduce.measure.studies.linear_response import Study
+from reproduce.measure.studies.linear_response import Simulations
+from reproduce.measure.studies.simulated import (
+    EXTRAPOLATED,
+    INTERPOLATED,
+    UPPER_BOUND,
+    SimulatedStudy,
+)
 from reproduce.measure.targets import Spec
 from reproduce.measure.user_code import Sources
 from reproduce.paper import Bound, Metric
@@ -70,12 +75,12 @@ def by_exact_laws(
 ) -> tuple[list[TableRow], list[str]]:
     """The rows, and notes on them."""
     pairs = [(bound.method, bound.metric) for bound in bounds]
-    ladders = exact_laws.measure(sweep, target, pairs, epsilons, own=own)
+    studies = exact_laws.measure(sweep, target, pairs, epsilons, own=own)
     rows = []
     for bound in bounds:
-        ladder = ladders[bound.method, bound.metric]
+        study = studies[bound.method, bound.metric]
         unit = _unit(target, bound.metric, 1)
-        rows.append(TableRow(bound, ladder.exponent, ladder.runs, ladder.finest, unit))
+        rows.append(TableRow(bound, study.exponent, study.runs, study.finest, unit))
     note = "Calls are the fewest, over the step, after which the exact law stays within ε. "
     if target["name"] == "gaussian":
         note += "PLMC uses the corollaries' k. A Gaussian is a valid LSI instance, but an easy one."
@@ -90,8 +95,8 @@ def by_exact_laws(
             )
     capped = [
         f"{method} in {metric.upper()} at ε={run.epsilon:g}"
-        for (method, metric), ladder in ladders.items()
-        for run in ladder.runs
+        for (method, metric), study in studies.items()
+        for run in study.runs
         if run.limited_by != "bias"
     ]
     notes: list[str] = [Detail(note)]
@@ -102,35 +107,37 @@ def by_exact_laws(
         )
     notes += [
         f"{method} has no bias on this target, so no exponent."
-        for (method, _), ladder in ladders.items()
-        if not ladder.finest
+        for (method, _), study in studies.items()
+        if not study.finest
     ]
     notes += [
         f"No entry for {method} at ε={epsilon:g}, since {refusal.reason}."
-        for (method, _), ladder in ladders.items()
-        for epsilon, refusal in ladder.refusals.items()
+        for (method, _), study in studies.items()
+        for epsilon, refusal in study.refusals.items()
     ]
     return rows, list(dict.fromkeys(notes))
 
 
-def _runs(ladder: Ladder, metric: Metric, epsilons: Sequence[float], unit: float) -> list[Run]:
+def _runs(
+    study: SimulatedStudy, metric: Metric, epsilons: Sequence[float], unit: float
+) -> list[Run]:
     # Coupled runs alone end too early to be trusted beyond their range.
-    trusted = (INTERPOLATED, EXTRAPOLATED, UPPER_BOUND) if ladder.responses else (INTERPOLATED,)
+    trusted = (INTERPOLATED, EXTRAPOLATED, UPPER_BOUND) if study.responses else (INTERPOLATED,)
     runs = []
     for epsilon in epsilons:
-        step = ladder.step_for(epsilon / unit, metric)
+        step = study.step_for(epsilon / unit, metric)
         if step and step[1] in trusted:
-            calls = ladder.calls(step[0], epsilon / unit)
-            n_steps = math.ceil(calls / ladder.points[-1].calls_per_step)
+            calls = study.calls(step[0], epsilon / unit)
+            n_steps = math.ceil(calls / study.points[-1].calls_per_step)
             limit = "range" if step[1] == UPPER_BOUND else "bias"
             runs.append(Run(epsilon, step[0], None, n_steps, calls, limit))
     return runs
 
 
-def _margin(ladder: Ladder, metric: Metric, runs: list[Run], unit: float) -> float | None:
+def _margin(study: SimulatedStudy, metric: Metric, runs: list[Run], unit: float) -> float | None:
     """The widest among those that are no bounds."""
     shares = [
-        ladder.calls_between(run.epsilon / unit, metric)[1] / run.grad_calls - 1
+        study.calls_between(run.epsilon / unit, metric)[1] / run.grad_calls - 1
         for run in runs
         if run.limited_by == "bias"
     ]
@@ -144,21 +151,21 @@ def by_reference_chains(
     epsilons: Sequence[float],
     own: dict[str, Sources],
     copies: int,
-) -> tuple[list[TableRow], list[str], Study]:
+) -> tuple[list[TableRow], list[str], Simulations]:
     """Likewise, for `copies` independent copies of the target."""
     methods = list(dict.fromkeys(bound.method for bound in bounds))
     fitted = {m: {bound.metric for bound in bounds if bound.method == m} for m in methods}
-    study = linear_response.measure(sweep, target, methods, own, fitted=fitted)
+    simulations = linear_response.measure(sweep, target, methods, own, fitted=fitted)
     rows = []
     for bound in bounds:
-        ladder = study.ladders[bound.method]
+        study = simulations.studies[bound.method]
         unit = _unit(target, bound.metric, copies)
-        runs = _runs(ladder, bound.metric, epsilons, unit)
-        order = ladder.order(bound.metric)
-        margin = _margin(ladder, bound.metric, runs, unit)
+        runs = _runs(study, bound.metric, epsilons, unit)
+        order = study.order(bound.metric)
+        margin = _margin(study, bound.metric, runs, unit)
         exponent = order and order.reciprocal()
-        rows.append(TableRow(bound, exponent, runs, ladder.points, unit, calls_margin=margin))
-    notes = study.notes()
+        rows.append(TableRow(bound, exponent, runs, study.points, unit, calls_margin=margin))
+    notes = simulations.notes()
     capped = [
         f"{row.method} in {row.metric.upper()} at ε={run.epsilon:g}"
         for row in rows
@@ -170,4 +177,4 @@ def by_reference_chains(
             "Upper bounds, since a larger step than was measured may do: "
             f"{', '.join(dict.fromkeys(capped))}."
         )
-    return rows, notes, study
+    return rows, notes, simulations

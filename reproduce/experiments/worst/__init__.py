@@ -1,7 +1,7 @@
 """The worst targets that a search finds, beside each row of the paper's tables."""
 
-from reproduce.experiments import rippled
 from reproduce.experiments.worst import accuracy, questions, size
+from reproduce.measure import comparisons
 from reproduce.report.records import Report, stored
 from reproduce.runner.sweep import Sweep
 
@@ -35,7 +35,9 @@ def run(sweep: Sweep) -> Report:
             questions.duel_table(duels),
             questions.baoab_table(crossings),
         ],
-        rippled.panels(envelopes, "the worst target with 1/2 ≤ f″ ≤ 3/2", "largest W2 found"),
+        comparisons.worst_case_panels(
+            envelopes, "the worst target with 1/2 ≤ f″ ≤ 3/2", "largest W2 found"
+        ),
         claims,
         accuracy.violations(shapes) + size.violations(spectra),
         caption="The largest stationary W2 that the search finds at each step, over ripples, sums "

@@ -2,21 +2,19 @@
 
 from typing import NamedTuple
 
-from reproduce import paper
-from reproduce.experiments.rippled import tightness
-from reproduce.measure import fitting, targets
+from reproduce import catalogue, paper
+from reproduce.measure import fitting
 from reproduce.measure.cases import worst
 from reproduce.measure.cases.worst import Worst
-from reproduce.measure.fitting import Fit
+from reproduce.measure.fitting import Fit, tightness
 from reproduce.measure.measurements import Errors
 from reproduce.measure.targets.shapes import FAMILIES
 from reproduce.paper import Metric
 from reproduce.report.records import Table
 from reproduce.runner.sweep import Sweep
 
-BOUNDS = [bound for table in paper.TABLES.values() for bound in table]
 METRICS: dict[str, list[Metric]] = {
-    method: sorted({"w2", *(b.metric for b in BOUNDS if b.method == method)}, reverse=True)
+    method: sorted({"w2", *(b.metric for b in paper.BOUNDS if b.method == method)}, reverse=True)
     for method in (*paper.SIX, "lm", "baoab")
 }
 # By whether it is underdamped.
@@ -50,8 +48,14 @@ def measure(sweep: Sweep) -> Search:
     settings = {
         method: [
             {"method": method, "step_size": step, "metrics": metrics}
-            | {"moves": None if sweep.quick else _MOVES_FOR_PLMC if "plmc" in method else _MOVES}
-            for step in (_QUICK_STEPS if sweep.quick else _STEPS)[targets.is_underdamped(method)]
+            | {
+                "moves": None
+                if sweep.quick
+                else _MOVES_FOR_PLMC
+                if method in paper.POISSON
+                else _MOVES
+            }
+            for step in (_QUICK_STEPS if sweep.quick else _STEPS)[catalogue.is_underdamped(method)]
         ]
         for method, metrics in METRICS.items()
     }
@@ -61,7 +65,7 @@ def measure(sweep: Sweep) -> Search:
 
 def table(search: Search) -> Table:
     rows = []
-    for bound in BOUNDS:
+    for bound in paper.BOUNDS:
         exponent = search.exponent(bound.method, bound.metric)
         finest = search.worst(bound.method, bound.metric)[-1]
         rows.append(
@@ -71,7 +75,7 @@ def table(search: Search) -> Table:
                 "criterion": paper.CRITERIA[bound.metric],
                 "paper's exponent": str(bound.exponent()),
                 **fitting.columns("worst found", exponent),
-                "bound is": tightness(exponent, float(bound.exponent())),
+                "bound is": tightness(fitting.verdict(exponent, float(bound.exponent()))),
                 "least η": finest.errors.step_size,
                 "error there": finest.errors[bound.metric].value,
                 "on the target with u =": finest.shape,
@@ -110,7 +114,7 @@ def family_table(search: Search) -> Table:
 def violations(search: Search) -> list[str]:
     return [
         f"{bound.method}'s bound of ε^(−{bound.exponent()}) is violated, with exponent {found}"
-        for bound in BOUNDS
+        for bound in paper.BOUNDS
         for found in [search.exponent(bound.method, bound.metric)]
         if fitting.verdict(found, float(bound.exponent())) == "violates"
     ]

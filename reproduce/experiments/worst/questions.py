@@ -3,12 +3,11 @@
 import math
 from itertools import pairwise
 
-from reproduce import paper
 from reproduce.experiments.worst.accuracy import Search
-from reproduce.measure import fitting, targets
+from reproduce.measure import comparisons, fitting, targets
 from reproduce.measure.cases import worst
 from reproduce.measure.cases.worst import Duel
-from reproduce.measure.measurements import Errors, Run
+from reproduce.measure.measurements import Run
 from reproduce.measure.studies import exact_laws
 from reproduce.report.records import Claim, Table
 from reproduce.runner.sweep import Sweep
@@ -32,7 +31,14 @@ def on_the_rates(search: Search) -> list[Claim]:
         fit = search.exponent(method, "w2")
         outcome = fitting.verdict(fit, asked)
         verdict = {"attains": yes, "beats": no, "violates": "fails"}.get(outcome, outcome)
-        claims.append(Claim(question, f"{method}'s worst exponent found is {fit}", verdict))
+        claims.append(
+            Claim(
+                question,
+                f"{method}'s worst exponent found is {fit}",
+                verdict,
+                fitting.columns("exponent", fit),
+            )
+        )
     return claims
 
 
@@ -46,16 +52,20 @@ def on_the_speedup(search: Search) -> list[Claim]:
         slow, fast = (search.exponent(method, "w2") for method in (lmc, poisson))
         measured = "not resolved"
         verdict = "unresolved"
+        values = {}
         if slow and fast:
             ratio = slow.value / fast.value
             margin = slow.high / fast.low - ratio
             measured = f"{lmc}'s worst exponent is {ratio:.2f} ± {margin:.2f} times {poisson}'s"
+            values = {"ratio": ratio, "± ratio": margin}
             fitting_powers = [
                 name for power, name in _POWERS.items() if abs(ratio - power) <= margin
             ]
-            if len(fitting_powers) == 1 and slow.trend == fast.trend == fitting.SETTLED:
+            if len(fitting_powers) == 1 and slow.trend == fast.trend == fitting.ASYMPTOTIC:
                 verdict = fitting_powers[0]
-        claims.append(Claim(f"The {dynamics} speedup over LMC in 1/ε is cubic", measured, verdict))
+        claims.append(
+            Claim(f"The {dynamics} speedup over LMC in 1/ε is cubic", measured, verdict, values)
+        )
     return claims
 
 
@@ -67,6 +77,7 @@ def on_the_control(search: Search) -> Claim:
         "The search can show that a 2/3 is tight: it finds that of lm on ripples",
         f"lm's worst exponent found is {fit}",
         {"attains": "holds", "beats": "fails"}.get(outcome, outcome),
+        fitting.columns("exponent", fit),
     )
 
 
@@ -88,6 +99,7 @@ def on_a_duel(found: list[Duel]) -> Claim:
         f"{ours.method} beats {theirs.method} on some target",
         f"at best {_ratio(best):.2f} times its W2 at equal cost, with u = {best.shape}",
         "yes" if ours["w2"].high < theirs["w2"].low else "not found",
+        {"ratio": _ratio(best)},
     )
 
 
@@ -112,7 +124,7 @@ def against_baoab(sweep: Sweep) -> dict[str, list[Run]]:
     epsilons = exact_laws.default_epsilons(sweep, _LOGCOSH) if sweep.quick else _CROSSING_EPSILONS
     methods = ("baoab", *_MIDPOINT_METHODS)
     found = exact_laws.measure(sweep, _LOGCOSH, [(m, "w2") for m in methods], epsilons)
-    return {method: ladder.runs for (method, _), ladder in found.items()}
+    return {method: study.runs for (method, _), study in found.items()}
 
 
 def _cost_ratios(runs: dict[str, list[Run]], method: str) -> list[tuple[float, float]]:
@@ -138,7 +150,10 @@ def _worst_case_crossing(search: Search, method: str) -> float | None:
         """Of log calls per unit time against log W2: its value at 0, and its slope."""
         fit = search.exponent(name, "w2")
         finest = search.envelope(name, "w2")[-1]
-        return fit and (_log_calls(finest) + fit.value * math.log(finest["w2"].value), -fit.value)
+        return fit and (
+            math.log(comparisons.cost(finest)) + fit.value * math.log(finest["w2"].value),
+            -fit.value,
+        )
 
     ours = line(method)
     theirs = line("baoab")
@@ -147,21 +162,22 @@ def _worst_case_crossing(search: Search, method: str) -> float | None:
     return math.exp((theirs[0] - ours[0]) / (ours[1] - theirs[1]))
 
 
-def _log_calls(point: Errors) -> float:
-    return math.log(paper.calls_per_step(point.method) / point.step_size)
-
-
 def on_baoab(runs: dict[str, list[Run]], search: Search) -> list[Claim]:
     claims = []
     for method in _MIDPOINT_METHODS:
         ratios = _cost_ratios(runs, method)
         measured = f"{ratios[-1][1]:.2f} times its calls at W2 = {ratios[-1][0]:.1g} on log-cosh"
+        values = {"ratio at the least W2": ratios[-1][1]}
         if passed := crossing(ratios):
+            values["on log-cosh"] = passed
             measured = f"below W2 = {passed:.1g} on log-cosh"
         if passed and (far := _worst_case_crossing(search, method)):
+            values["in the worst case"] = far
             measured += f"; worst case against worst case, near {far:.1g} (extrapolated)"
         verdict = "yes" if passed else "not in the range measured"
-        claims.append(Claim(f"{method} passes baoab at a small enough ε", measured, verdict))
+        claims.append(
+            Claim(f"{method} passes baoab at a small enough ε", measured, verdict, values)
+        )
     return claims
 
 

@@ -4,12 +4,13 @@ import math
 from typing import NamedTuple
 
 from reproduce import paper
-from reproduce.experiments.rippled import tightness
-from reproduce.experiments.worst.accuracy import BOUNDS, METRICS
+from reproduce.experiments.worst.accuracy import METRICS
 from reproduce.measure import fitting
 from reproduce.measure.cases import worst
 from reproduce.measure.cases.worst import Spectrum
-from reproduce.measure.fitting import Fit
+from reproduce.measure.fitting import Fit, tightness
+from reproduce.measure.studies import size_exponents
+from reproduce.measure.studies.size_exponents import CostBySize
 from reproduce.paper import Metric
 from reproduce.report.records import Row, Table
 from reproduce.runner.sweep import Sweep
@@ -55,17 +56,13 @@ def measure(sweep: Sweep) -> Spectra:
 
 def _worst(spectra: Spectra, method: str, metric: Metric, variable: str) -> tuple[Fit, Spectrum]:
     """The largest exponent over ε, and its target at the largest size."""
-    fits = [
-        (
-            fitting.power_law(
-                [getattr(s, variable) for s in found], [s.steps_to_relax for s in found]
-            ),
-            found[0],
-        )
-        for key, found in spectra.items()
-        if key[:3] == (method, metric, variable)
-    ]
-    return max(fits, key=lambda pair: round(pair[0].value, 2))
+
+    def exponent(found: list[Spectrum]) -> Fit:
+        sizes = [getattr(spectrum, variable) for spectrum in found[::-1]]
+        return CostBySize(sizes, [spectrum.steps_to_relax for spectrum in found[::-1]]).exponent
+
+    by_epsilon = (found for key, found in spectra.items() if key[:3] == (method, metric, variable))
+    return size_exponents.steepest((exponent(found), found[0]) for found in by_epsilon)
 
 
 def _described(spectrum: Spectrum) -> str:
@@ -76,14 +73,14 @@ def _described(spectrum: Spectrum) -> str:
 
 def _outcome(fit: Fit, bound: paper.Bound, variable: str) -> str:
     """For the table and the exit status alike."""
-    return tightness(fit, float(bound.exponent(variable)), fitting.SIZE_TOLERANCE)
+    return tightness(size_exponents.verdict(fit, float(bound.exponent(variable))))
 
 
 def tables(spectra: Spectra) -> list[Table]:
     made = []
     for variable, symbol in _SYMBOLS.items():
         rows: list[Row] = []
-        for bound in BOUNDS:
+        for bound in paper.BOUNDS:
             fit, spectrum = _worst(spectra, bound.method, bound.metric, variable)
             rows.append(
                 {
@@ -115,7 +112,7 @@ def violations(spectra: Spectra) -> list[str]:
         f"{bound.method}'s bound of {symbol}^({bound.exponent(variable)}) is violated, with "
         f"exponent {fit}"
         for variable, symbol in _SYMBOLS.items()
-        for bound in BOUNDS
+        for bound in paper.BOUNDS
         for fit, _ in [_worst(spectra, bound.method, bound.metric, variable)]
         if _outcome(fit, bound, variable) == "violates"
     ]

@@ -10,13 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 import plmc_numba as plmc
-from reproduce.measure import scheme_file, targets
+from reproduce import catalogue
+from reproduce.measure import scheme_file
 from reproduce.measure.cases.exact import errors_of
 from reproduce.measure.measurements import Errors
 from reproduce.measure.user_code import Sources
 from reproduce.paper import Metric
 
 METRICS: tuple[Metric, ...] = ("w2", "kl", "tv")
+OMEGA_PLACES = 3
 _GAUSS = math.sqrt(3) / 6
 # The ages in steps, when a draw is made, of the last step's gradient calls. Leimkuhler–Matthews
 # has added only half a step's noise since its call. These are the methods with fixed times and a
@@ -32,7 +34,7 @@ def wrong_share(method: str, phase: float) -> float:
     A call of age t leaves the ripple c²t exp(−c²t²/2) underdamped, and c² exp(−c²t) overdamped.
     Over all ages those integrate to 1, so uniform random times have E = 0. Fixed times sum them.
     """
-    underdamped = targets.is_underdamped(method)
+    underdamped = catalogue.is_underdamped(method)
     oldest = math.sqrt(2 * _FORGOTTEN) / phase if underdamped else _FORGOTTEN / phase**2
     ages = np.add.outer(np.arange(math.ceil(oldest) + 1), AGES[method])
     left = ages * np.exp(-((phase * ages) ** 2) / 2) if underdamped else np.exp(-(phase**2) * ages)
@@ -46,7 +48,7 @@ def ripple_distance(metric: Metric, omega: float, share: float = 1.0) -> float:
 
 
 def closed_form(method: str, metric: Metric, step_size: float, phase: float) -> float:
-    omega = phase / targets.reach(method, step_size)
+    omega = phase / catalogue.reach(method, step_size)
     return ripple_distance(metric, omega, wrong_share(method, phase))
 
 
@@ -58,6 +60,12 @@ class Scan:
     errors: list[Errors]
     refused: list[float]
     """Phases whose law could not be resolved."""
+
+    @property
+    def omegas(self) -> list[float]:
+        """Of a built-in method's scan, to the places that `as_long_as_a_step` gives them."""
+        reach = catalogue.reach(self.errors[0].method, self.errors[0].step_size)
+        return [round(phase / reach, OMEGA_PLACES) for phase in self.phases]
 
     def worst(self, metric: Metric) -> tuple[float, Errors]:
         pairs = zip(self.phases, self.errors, strict=True)
@@ -79,26 +87,28 @@ def scan_ripples(
     method: str,
     step_size: float,
     phases: list[float],
+    find_peaks: bool,
     sources: Sources | None = None,
 ) -> Scan:
-    """At these phases, and then at the peak that they suggest for each metric."""
+    """At these phases. `find_peaks` adds the peak that they suggest in each metric, and sorts."""
     scheme = scheme_file.resolve(method, sources)
     found: dict[float, Errors] = {}
     refused = []
 
     def solve(phase: float) -> None:
-        target = plmc.Rippled(phase / targets.reach(scheme, step_size))
+        target = plmc.Rippled(phase / catalogue.reach(scheme, step_size))
         try:
             found[phase] = errors_of(target, scheme, step_size)
         except ValueError:
             refused.append(phase)
 
     def so_far() -> Scan:
-        return Scan(sorted(found), [found[phase] for phase in sorted(found)], refused)
+        solved = sorted(found) if find_peaks else list(found)
+        return Scan(solved, [found[phase] for phase in solved], refused)
 
     for phase in phases:
         solve(phase)
-    for metric in METRICS if found else ():
+    for metric in METRICS if found and find_peaks else ():
         peak = _vertex(so_far(), metric)
         if peak and peak not in found:
             solve(peak)

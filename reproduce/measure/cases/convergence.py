@@ -1,19 +1,70 @@
-"""Stationary errors over a range of steps, from which the step for any ε is read off."""
+"""Exact stationary errors at smaller and smaller steps: for an order, or for a range of ε."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from reproduce.measure import targets
+from reproduce import catalogue
+from reproduce.measure import scheme_file, targets
 from reproduce.measure.cases.exact import errors_of
-from reproduce.measure.measurements import Errors
+from reproduce.measure.measurements import Errors, Refusal
 from reproduce.measure.targets import Spec
+from reproduce.measure.user_code import Sources
 from reproduce.paper import Metric
 
-# Rungs are skipped while the error is this many times the largest that is wanted.
+# `descend` skips steps while the error is this many times the largest that is wanted.
 _FAR = 8.0
 _MOST_REFUSALS = 2
+# `finest_steps` ends at this W2: about the least that a grid gives to 1% in each coordinate,
+# and on a Gaussian one that is far above rounding error.
+_LEAST_ON_A_GRID = 2e-8
+_LEAST_ON_A_GAUSSIAN = 1e-10
+_LEAST_STEPS = 4
+_MOST_STEPS = 6
+# A scheme whose error falls more slowly than this power of the step is heading for another law.
+LEAST_ORDER = 0.3
+NOT_CONVERGING = "not converging"
+_STALLED_BY = 1e-3
+
+
+def _stalls(found: list[Errors]) -> bool:
+    """Whether the error has stopped falling, long after the first step."""
+    if found[-1].step_size > _STALLED_BY * found[0].step_size:
+        return False
+    coarse, fine = found[-2:]
+    return (
+        fine["w2"].value / coarse["w2"].value > (fine.step_size / coarse.step_size) ** LEAST_ORDER
+    )
+
+
+def finest_steps(
+    rng: np.random.Generator, target: Spec, method: str, sources: Sources | None = None
+) -> list[Errors] | Refusal:
+    """The stationary errors at the last few of a row of halved steps, as far as W2 is resolved.
+
+    The list is empty if the method has no bias on this target.
+    """
+    built = targets.solvable(target)
+    scheme = scheme_file.resolve(method, sources)
+    found = list[Errors]()
+    least = _LEAST_ON_A_GRID * math.sqrt(built.dim)
+    if target["name"] == "gaussian":
+        least = _LEAST_ON_A_GAUSSIAN
+    L = built.L or target["L"]
+    step = 0.2 / math.sqrt(L) if catalogue.is_underdamped(scheme) else 0.1 / L
+    try:
+        while not (point := errors_of(built, scheme, step, L))["w2"].value < least:
+            found.append(point)
+            if _stalls(found):
+                return Refusal(f"{NOT_CONVERGING}: W2 stays near {point['w2'].value:.2g}")
+            # Far from the end, skip some halvings; no method's order is above 3.
+            step /= 2 ** max(1, int(math.log(point["w2"].value / least, 8)) - _MOST_STEPS + 1)
+        while found and len(found) < _LEAST_STEPS:
+            found.insert(0, errors_of(built, scheme, 2 * found[0].step_size, L))
+    except ValueError as error:
+        if len(found) < _LEAST_STEPS:
+            return Refusal(str(error))
+    return found[-_MOST_STEPS:]
 
 
 def descend(
@@ -26,7 +77,7 @@ def descend(
 ) -> list[Errors]:
     """From `first_step` down, until each metric is below span[0]. No error above span[1] is needed.
 
-    It stops early where the laws cannot be resolved.
+    It stops early where the laws cannot be resolved, or the error has stopped falling.
     """
     built = targets.solvable(target)
     found: list[Errors] = []
@@ -40,44 +91,9 @@ def descend(
             step /= 2
             continue
         values = [found[-1][metric].value for metric in metrics]
-        if max(values) < span[0] and len(found) > 1:
+        if (max(values) < span[0] and len(found) > 1) or _stalls(found):
             break
         # LMC's error is of first order, and no method's is above the third.
-        ratio, order = (6.0, 1) if method in ("olmc", "ulmc") else (2.0, 3)
+        ratio, order = (6.0, 1) if catalogue.bias_order(method) == 1 else (2.0, 3)
         step /= max(ratio, (min(values) / (_FAR * span[1])) ** (1 / order))
     return found
-
-
-class Ladder:
-    """The step as a function of the error, by monotone interpolation in logarithms."""
-
-    def __init__(self, points: Sequence[Errors], metric: Metric) -> None:
-        from scipy.interpolate import PchipInterpolator
-
-        # TV stops growing near 1.
-        usable = [
-            p for p in points if p[metric].resolved and (metric != "tv" or p["tv"].value < 0.9)
-        ]
-        usable.sort(key=lambda point: point.step_size)
-        self._errors = np.log([point[metric].value for point in usable])
-        self._margins = [point[metric].high / point[metric].value - 1 for point in usable]
-        self._log_step = None
-        if len(usable) > 1 and (np.diff(self._errors) > 0).all():
-            steps = np.log([point.step_size for point in usable])
-            self._log_step = PchipInterpolator(self._errors, steps)
-
-    def reaches(self, error: float) -> bool:
-        return bool(self._log_step and self._errors[0] <= math.log(error) <= self._errors[-1])
-
-    def step(self, error: float) -> float:
-        assert self._log_step
-        return math.exp(self._log_step(math.log(error)))
-
-    def order(self, error: float) -> float:
-        """The local order of the error in the step."""
-        assert self._log_step
-        return 1 / float(self._log_step(math.log(error), 1))
-
-    def step_margin(self, error: float) -> float:
-        """The laws' stated errors, as a share of the step."""
-        return float(np.interp(math.log(error), self._errors, self._margins)) / self.order(error)

@@ -9,22 +9,11 @@ from typing import Any
 import numpy as np
 
 import plmc_numba as plmc
-from reproduce import paper
+from reproduce import catalogue, paper
 from reproduce.measure import scheme_file, targets
 from reproduce.measure.measurements import Distance, Errors, Refusal, Run
 from reproduce.measure.targets import Spec
 from reproduce.measure.user_code import Sources
-
-# A ladder of steps ends at this W2: about the least that a grid gives to 1% in each coordinate,
-# and on a Gaussian one that is far above rounding error.
-_LEAST_ON_A_GRID = 2e-8
-_LEAST_ON_A_GAUSSIAN = 1e-10
-_LEAST_RUNGS = 4
-_MOST_RUNGS = 6
-# A scheme whose error falls more slowly than this power of the step is heading for another law.
-LEAST_ORDER = 0.3
-NOT_CONVERGING = "not converging"
-_STALLED_BY = 1e-3
 
 
 def quiet_law(target: Any, *arguments: Any, **options: Any) -> plmc.ExactLaw:
@@ -50,7 +39,7 @@ def errors_of(target: Any, method: str | plmc.Scheme, step_size: float, L: float
     }
     if not law.in_range:
         found = {name: replace(each, resolved=False) for name, each in found.items()}
-    relative = step_size * (target.L or L) ** (0.5 if targets.is_underdamped(method) else 1)
+    relative = step_size * (target.L or L) ** (0.5 if catalogue.is_underdamped(method) else 1)
     scheme = plmc.METHODS[method] if isinstance(method, str) else method
     return Errors(scheme.name, step_size, relative, scheme_file.calls_per_step(scheme), **found)
 
@@ -62,46 +51,6 @@ def stationary_errors(
         return errors_of(targets.solvable(target), method, step_size)
     except ValueError as error:
         return Refusal(str(error))
-
-
-def _stalls(found: list[Errors]) -> bool:
-    """Whether the error has stopped falling, long after the first step."""
-    if found[-1].step_size > _STALLED_BY * found[0].step_size:
-        return False
-    coarse, fine = found[-2:]
-    return (
-        fine["w2"].value / coarse["w2"].value > (fine.step_size / coarse.step_size) ** LEAST_ORDER
-    )
-
-
-def finest_steps(
-    rng: np.random.Generator, target: Spec, method: str, sources: Sources | None = None
-) -> list[Errors] | Refusal:
-    """The stationary errors at the last few of a row of halved steps, as far as W2 is resolved.
-
-    The list is empty if the method has no bias on this target.
-    """
-    built = targets.solvable(target)
-    scheme = scheme_file.resolve(method, sources)
-    found = list[Errors]()
-    least = _LEAST_ON_A_GRID * math.sqrt(built.dim)
-    if target["name"] == "gaussian":
-        least = _LEAST_ON_A_GAUSSIAN
-    L = built.L or target["L"]
-    step = 0.2 / math.sqrt(L) if targets.is_underdamped(scheme) else 0.1 / L
-    try:
-        while not (point := errors_of(built, scheme, step, L))["w2"].value < least:
-            found.append(point)
-            if _stalls(found):
-                return Refusal(f"{NOT_CONVERGING}: W2 stays near {point['w2'].value:.2g}")
-            # Far from the end, skip rungs; no method's order is above 3.
-            step /= 2 ** max(1, int(math.log(point["w2"].value / least, 8)) - _MOST_RUNGS + 1)
-        while found and len(found) < _LEAST_RUNGS:
-            found.insert(0, errors_of(built, scheme, 2 * found[0].step_size, L))
-    except ValueError as error:
-        if len(found) < _LEAST_RUNGS:
-            return Refusal(str(error))
-    return found[-_MOST_RUNGS:]
 
 
 def _off_the_mode(target: Spec, sds: float) -> np.ndarray | float:
@@ -131,7 +80,7 @@ def cheapest(
     built = targets.solvable(target)
     scheme = scheme_file.resolve(method, sources)
     k = None
-    if target["name"] == "gaussian" and method in ("oplmc", "uplmc"):
+    if target["name"] == "gaussian" and method in paper.POISSON:
         k = partial(paper.corollary_k, method, epsilon=epsilon, dim=built.dim, L=built.L)
     error = epsilon * targets.w2_unit(target) if metric.startswith("w2") else epsilon
     init = _off_the_mode(target, start) if start else None

@@ -9,12 +9,12 @@ from statistics import NormalDist
 import numpy as np
 
 import plmc_numba as plmc
-from reproduce import paper
+from reproduce import catalogue
 from reproduce.measure.measurements import Distance
 from reproduce.runner.identity import seeded_as
 
 # The best rate in high dimension (Roberts and Rosenthal).
-_ACCEPTANCE = 0.574
+ACCEPTANCE = 0.574
 _ROUNDS = 4
 _CHAINS = 256
 _STEPS = 100
@@ -45,7 +45,7 @@ class Shell:
 
 @seeded_as("reproduce.cases.symmetric.on_the_shell")
 def on_the_shell(rng: np.random.Generator, method: str, dim: int, calls_per_time: float) -> Shell:
-    step = paper.calls_per_step(method) / calls_per_time
+    step = catalogue.calls_per_step(method) / calls_per_time
     run = plmc.radial_run(_gaussian(dim), method, step, friction=2.0, rng=rng)
     w2 = run.w2()
     law = plmc.exact_law(plmc.GaussianMixture(_NEARLY_NO_OFFSET, dim), method, step, friction=2.0)
@@ -110,7 +110,7 @@ def mala_step(rng: np.random.Generator, kind: str, dim: int) -> MalaStep:
     """Each round moves along the curve 2Φ(−cη^(3/2)). The start's power of d does not matter."""
     rates_at = MALA_TARGETS[kind](rng, dim)
     normal = NormalDist()
-    wanted = normal.inv_cdf(_ACCEPTANCE / 2)
+    wanted = normal.inv_cdf(ACCEPTANCE / 2)
     step = dim**-0.35
     for _ in range(_ROUNDS):
         rates = rates_at(step)

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 import plmc_numba as plmc
+from reproduce import paper
 from reproduce.measure import targets
 from reproduce.measure.cases.exact import quiet_law
 from reproduce.measure.targets import Spec
@@ -50,7 +51,7 @@ def against_fine_lmc(
     law = plmc.exact_law(built, method, step_size, k=k)
     if k is None:
         return BesideLmc(method, step_size, k, law.w2, 0.0, law.w2, law.w2_error)
-    fine = plmc.exact_law(built, method.replace("plmc", "lmc"), step_size / k)
+    fine = plmc.exact_law(built, paper.LMC_FOR[method], step_size / k)
     between = _between(law, fine, target)
     return BesideLmc(method, step_size, k, law.w2, fine.w2, between, law.w2_error + fine.w2_error)
 

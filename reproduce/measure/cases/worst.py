@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 import plmc_numba as plmc
-from reproduce.measure import targets
+from reproduce import catalogue, paper
 from reproduce.measure.cases.exact import errors_of, quiet_law
 from reproduce.measure.measurements import Errors
 from reproduce.measure.targets.shapes import FAMILIES, Family, Shape
@@ -24,6 +24,8 @@ class Worst:
     metric: Metric
     shape: str
     """u, where f″ = 1 + u/2."""
+    parameters: list[float]
+    """The shape's, in its family's order."""
     errors: Errors
     tried: int
     """Targets of this family that were solved for."""
@@ -71,7 +73,7 @@ class _Laws(dict[Shape, Errors | None]):
     def __init__(self, method: str, step_size: float) -> None:
         self.method = method
         self.step_size = step_size
-        self.reach = targets.reach(method, step_size)
+        self.reach = catalogue.reach(method, step_size)
 
     def __missing__(self, shape: Shape) -> Errors | None:
         self[shape] = None
@@ -102,7 +104,9 @@ def over_shapes(
             shape = max(laws, key=partial(laws.error, metric))
             if errors := laws[shape]:
                 counts = len(laws) - skipped, skipped
-                found.append(Worst(family.name, metric, str(shape), errors, *counts))
+                found.append(
+                    Worst(family.name, metric, str(shape), list(shape.numbers), errors, *counts)
+                )
     return found
 
 
@@ -112,6 +116,7 @@ class Duel:
 
     family: str
     shape: str
+    parameters: list[float]
     poisson: Errors
     randomized: Errors
 
@@ -120,7 +125,7 @@ def best_for_plmc(
     rng: np.random.Generator, method: str, step_size: float, moves: int | None
 ) -> list[Duel]:
     """For each family."""
-    ours, theirs = (_Laws(name, step_size) for name in (method, method.replace("plmc", "rlmc")))
+    ours, theirs = (_Laws(name, step_size) for name in (method, paper.RLMC_FOR[method]))
 
     def score(shape: Shape) -> float:
         return theirs.error("w2", shape) / (ours.error("w2", shape) or math.inf)
@@ -129,7 +134,7 @@ def best_for_plmc(
     for family in FAMILIES[: 1 if moves is None else None]:
         shape = _maximise(score, family, ours.reach, moves)
         if (poisson := ours[shape]) and (randomized := theirs[shape]):
-            found.append(Duel(family.name, str(shape), poisson, randomized))
+            found.append(Duel(family.name, str(shape), list(shape.numbers), poisson, randomized))
     return found
 
 
@@ -159,7 +164,7 @@ def _largest_step(target: plmc.Gaussian, method: str, metric: Metric, epsilon: f
                 return math.log(max(error, 1e-300) / epsilon)
         return 10.0
 
-    high = math.log(16 / target.L ** (0.5 if targets.is_underdamped(method) else 1))
+    high = math.log(16 / target.L ** (0.5 if catalogue.is_underdamped(method) else 1))
     low = high - 5
     while (too_large := excess(low)) > 0:
         high = low
@@ -183,5 +188,5 @@ def over_spectra(
         return _largest_step(target, method, metric, epsilon)
 
     least, bulk = min((step(kappa**power), kappa**power) for power in powers)
-    time = 2 * math.sqrt(kappa) if targets.is_underdamped(method) else 1.0
+    time = 2 * math.sqrt(kappa) if catalogue.is_underdamped(method) else 1.0
     return Spectrum(method, metric, epsilon, dim, kappa, bulk, time / least)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from reproduce.measure import fitting, scheme_file
-from reproduce.measure.cases import exact
+from reproduce.measure.cases import convergence, exact
 from reproduce.measure.fitting import Fit
 from reproduce.measure.measurements import Errors, Refusal, Run
 from reproduce.measure.targets import Spec
@@ -20,7 +20,7 @@ def default_epsilons(sweep: Sweep, target: Spec) -> tuple[float, ...]:
     return (1e-1, 1e-4, 1e-6) if target["name"] == "gaussian" else (1e-5,)
 
 
-class Ladder(NamedTuple):
+class ExactStudy(NamedTuple):
     """One method in one metric."""
 
     runs: list[Run]
@@ -38,15 +38,13 @@ class Ladder(NamedTuple):
         return Series(method, accuracies, calls, method=method)
 
 
-def _spreads(sweep: Sweep, target: Spec) -> bool:
-    return sweep.is_long or target["name"] != "gaussian"
-
-
 def finest_steps(
     sweep: Sweep, target: Spec, methods: Iterable[str], own: Mapping[str, Sources] | None = None
 ) -> dict[str, list[Errors] | Refusal]:
     settings = {m: [{"target": target} | scheme_file.settings(m, own)] for m in methods}
-    found = sweep.groups(exact.finest_steps, settings, spread=_spreads(sweep, target))
+    found = sweep.groups(
+        convergence.finest_steps, settings, spread=True, brief=target["name"] == "gaussian"
+    )
     return {method: steps for method, (steps,) in found.items()}
 
 
@@ -57,7 +55,7 @@ def measure(
     epsilons: Sequence[float] | None = None,
     friction: str | None = None,
     own: Mapping[str, Sources] | None = None,
-) -> dict[tuple[str, Metric], Ladder]:
+) -> dict[tuple[str, Metric], ExactStudy]:
     """For each (method, metric). W2 is within ε/√α, as in the paper's tables."""
     epsilons = epsilons or default_epsilons(sweep, target)
     settings = {
@@ -70,15 +68,17 @@ def measure(
         for method, metric in rows
     }
     finest = finest_steps(sweep, target, (method for method, _ in settings), own)
-    ladders = {}
-    searches = sweep.groups(exact.cheapest, settings, spread=_spreads(sweep, target))
+    studies = {}
+    searches = sweep.groups(
+        exact.cheapest, settings, spread=True, brief=target["name"] == "gaussian"
+    )
     for (method, metric), found in searches.items():
         steps = finest[method]
         steps = [] if isinstance(steps, Refusal) else steps
-        ladders[method, metric] = Ladder(
+        studies[method, metric] = ExactStudy(
             [run for run in found if isinstance(run, Run)],
             {e: no for e, no in zip(epsilons, found, strict=True) if isinstance(no, Refusal)},
             steps,
             fitting.exponent(steps, metric),
         )
-    return ladders
+    return studies

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from reproduce import paper
+from reproduce import catalogue
 from reproduce.measure import fitting, scheme_file
 from reproduce.measure.cases import coupled, response
 from reproduce.measure.measurements import (
@@ -16,8 +16,8 @@ from reproduce.measure.measurements import (
     Refusal,
     Response,
 )
-from reproduce.measure.studies import coupled_runs
-from reproduce.measure.studies.coupled_runs import Ladder
+from reproduce.measure.studies import coupled_runs, simulated
+from reproduce.measure.studies.simulated import SimulatedStudy
 from reproduce.measure.targets import Spec
 from reproduce.measure.user_code import Sources
 from reproduce.report.records import Detail, Row, Table
@@ -32,7 +32,12 @@ NOTE = (
 # The curvature away from the mode can be far above L.
 _OVERLAPS = (0.25, 0.1, 0.04)
 # Finer ones, by the order of the bias. Each row ends far below W2 = 1e-6, and far above rounding.
-_FINE = {1: (1e-3, 3e-6), 2: (5e-3, 1e-4), 3: (0.02, 1.5e-3), None: (0.02, 1.5e-3, 1e-4)}
+_FINE: dict[float | None, tuple[float, ...]] = {
+    1: (1e-3, 3e-6),
+    2: (5e-3, 1e-4),
+    3: (0.02, 1.5e-3),
+    None: (0.02, 1.5e-3, 1e-4),
+}
 # Coarser ones, up to where most methods diverge.
 _COARSE = {"underdamped": (0.7, 1.3, 1.9, 2.8), "overdamped": (0.55, 1.0, 1.4, 1.9)}
 _PRECISION = 0.2
@@ -61,8 +66,8 @@ class Agreement(NamedTuple):
         return abs(self.coupled.value - self.response.value) <= _DISAGREEMENT * margins
 
 
-class Study(NamedTuple):
-    ladders: dict[str, Ladder]
+class Simulations(NamedTuple):
+    studies: dict[str, SimulatedStudy]
     agreements: list[Agreement]
     refusals: dict[str, str]
     """Why a method has coupled runs alone."""
@@ -71,8 +76,8 @@ class Study(NamedTuple):
         by_reason: dict[str, list[str]] = {}
         for method, reason in self.refusals.items():
             by_reason.setdefault(reason, []).append(method)
-        notes = [coupled_runs.COST_NOTE]
-        if len(self.refusals) < len(self.ladders):
+        notes = [simulated.COST_NOTE]
+        if len(self.refusals) < len(self.studies):
             notes.append(NOTE)
         return notes + [
             f"Only coupled runs measure {', '.join(methods)}, since {reason}. Their errors are "
@@ -88,8 +93,8 @@ class Study(NamedTuple):
         ]
 
 
-def agreement_table(studies: Mapping[str, Study]) -> list[Table]:
-    """One, unless the two ways met nowhere. `studies` are by their targets' names."""
+def agreement_table(by_target: Mapping[str, Simulations]) -> list[Table]:
+    """One, unless the two ways met nowhere. The keys are the targets' names."""
 
     def shown(each: Agreement) -> Row:
         return {
@@ -103,9 +108,9 @@ def agreement_table(studies: Mapping[str, Study]) -> list[Table]:
         }
 
     rows = [
-        ({"target": name} if len(studies) > 1 else {}) | shown(each)
-        for name, study in studies.items()
-        for each in study.agreements
+        ({"target": name} if len(by_target) > 1 else {}) | shown(each)
+        for name, simulations in by_target.items()
+        for each in simulations.agreements
     ]
     note = Detail(
         "The Bures distance at one step: from the compiled sampler beside a finer chain, through "
@@ -135,12 +140,12 @@ def _extended(point: Errors, met: Response) -> Errors:
 
 
 def _is_bent(found: Sequence[Response | Refusal], metrics: Collection[Metric]) -> bool:
-    """Whether an order is not known to have settled, and another step could show it."""
+    """Whether an order is not known to be asymptotic, and another step could show it."""
     responses = [each for each in found if isinstance(each, Response)]
     if len(responses) == 2:
         return True
     orders = (fitting.paired_order(responses, metric) for metric in metrics)
-    return any(order and order.trend != fitting.SETTLED for order in orders)
+    return any(order and order.trend != fitting.ASYMPTOTIC for order in orders)
 
 
 def _responses(
@@ -161,14 +166,14 @@ def _responses(
                 for step in steps[method]
             ]
             # The slowest go first, so that the cores finish together.
-            for method in sorted(steps, key=lambda m: (precision(m), m in ("olmc", "ulmc")))
+            for method in sorted(steps, key=lambda m: (precision(m), catalogue.bias_order(m) == 1))
         }
         return sweep.groups(response.stationary_errors, settings, spread=True)
 
     def precision(method: str) -> float:
         return _QUICK_PRECISION if sweep.quick else precisions.get(method, _PRECISION)
 
-    fine = {method: _FINE[paper.BIAS_ORDERS.get(method)] for method in metrics}
+    fine = {method: _FINE[catalogue.bias_order(method)] for method in metrics}
     found = at({method: (_OVERLAPS[0], *steps) for method, steps in fine.items()})
     for step in _OVERLAPS[1:]:
         too_large = (
@@ -224,7 +229,7 @@ def measure(
     precisions: Mapping[str, float] | None = None,
     fitted: Mapping[str, Collection[Metric]] | None = None,
     **changes: Any,
-) -> Study:
+) -> Simulations:
     """`fitted` are the metrics whose orders are wanted, by default W2.
 
     `changes` are for the methods that only coupled runs can measure.
@@ -236,7 +241,7 @@ def measure(
     refusals = {
         m: each.reason for m in methods for each in tried[m][-1:] if isinstance(each, Refusal)
     }
-    ladders = coupled_runs.measure(sweep, target, list(refusals), own, **changes)
+    studies = coupled_runs.measure(sweep, target, list(refusals), own, **changes)
     rest = [method for method in methods if method not in refusals]
     met_at = {method: responses[method][0].errors.relative_step for method in rest}
     runs = _coupled_runs(sweep, target, met_at, own)
@@ -254,8 +259,8 @@ def measure(
             else:
                 coarse.append(_extended(run, met))
         points = coarse[::-1] + [each.errors for each in responses[method]]
-        ladders[method] = Ladder(method, points, mixing, responses[method], too_large)
-    return Study({method: ladders[method] for method in methods}, agreements, refusals)
+        studies[method] = SimulatedStudy(method, points, mixing, responses[method], too_large)
+    return Simulations({method: studies[method] for method in methods}, agreements, refusals)
 
 
 def mala(sweep: Sweep, target: Spec) -> AdjustedMixing | Refusal:
@@ -264,5 +269,5 @@ def mala(sweep: Sweep, target: Spec) -> AdjustedMixing | Refusal:
 
 def mala_calls(mixing: AdjustedMixing, epsilon: float) -> tuple[float, float, float]:
     """Of the gradient, and as many of f: the estimate, and the ends of its interval."""
-    relaxations = coupled_runs.relaxations(mixing.spread, epsilon)
+    relaxations = simulated.relaxations(mixing.spread, epsilon)
     return mixing.steps * relaxations, mixing.low * relaxations, mixing.high * relaxations

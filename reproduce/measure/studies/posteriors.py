@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reproduce import paper
+from reproduce import catalogue
+from reproduce.catalogue import MALA
 from reproduce.measure import targets
 from reproduce.measure.measurements import AdjustedMixing, Refusal
 from reproduce.measure.studies import linear_response
-from reproduce.measure.studies.linear_response import Study
+from reproduce.measure.studies.linear_response import Simulations
 from reproduce.measure.targets import Spec
 from reproduce.runner.sweep import Sweep
 
-MALA = "mala"
 SPECS = {
     "iris": targets.posterior("iris"),
     "diabetes": targets.posterior("diabetes"),
@@ -37,17 +37,17 @@ class Calls(NamedTuple):
 
 class Posterior(NamedTuple):
     spec: Spec
-    study: Study
+    simulations: Simulations
     mala: AdjustedMixing
 
     def calls(self, method: str, epsilon: float) -> Calls:
         """Of the gradient, for W2 ≤ ε."""
         if method == MALA:
             return Calls(*linear_response.mala_calls(self.mala, epsilon))
-        ladder = self.study.ladders[method]
-        least, most = ladder.calls_between(epsilon)
-        step = ladder.step_for(epsilon)
-        return Calls(min(ladder.calls(step[0], epsilon), most) if step else most, least, most)
+        study = self.simulations.studies[method]
+        least, most = study.calls_between(epsilon)
+        step = study.step_for(epsilon)
+        return Calls(min(study.calls(step[0], epsilon), most) if step else most, least, most)
 
     def best(self, methods: Collection[str], epsilon: float) -> Calls:
         return Calls(*map(min, zip(*(self.calls(m, epsilon) for m in methods), strict=True)))
@@ -72,9 +72,9 @@ class Posterior(NamedTuple):
 
 
 def measure(sweep: Sweep, spec: Spec) -> Posterior:
-    methods = _QUICK_METHODS if sweep.quick else paper.SIX + paper.RIVALS
-    study = linear_response.measure(sweep, spec, methods, precisions=_PRECISIONS)
+    methods = _QUICK_METHODS if sweep.quick else catalogue.UNADJUSTED
+    simulations = linear_response.measure(sweep, spec, methods, precisions=_PRECISIONS)
     mala = linear_response.mala(sweep, spec)
     if isinstance(mala, Refusal):
         raise RuntimeError(f"MALA cannot be measured on a built-in posterior: {mala.reason}")
-    return Posterior(spec, study, mala)
+    return Posterior(spec, simulations, mala)

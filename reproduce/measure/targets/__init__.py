@@ -179,15 +179,6 @@ def two_scales(dim: int, kappa: float) -> Spec:
     return gaussian_spec(dim, kappa) | {"levels": 2}
 
 
-def is_underdamped(method: str | plmc.Scheme) -> bool:
-    return (plmc.METHODS[method] if isinstance(method, str) else method).dynamics == "underdamped"
-
-
-def reach(method: str | plmc.Scheme, step_size: float) -> float:
-    """About how far a step moves a chain, which is the scale on which roughness can matter."""
-    return step_size if is_underdamped(method) else math.sqrt(step_size)
-
-
 def _skewed_gradient(x: np.ndarray) -> np.ndarray:
     """f″ = 1 + tanh(x)/2, so the left tail is flatter than the right."""
     return x + (np.logaddexp(x, -x) - math.log(2)) / 2

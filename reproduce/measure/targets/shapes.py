@@ -99,6 +99,15 @@ SUM = Family(
 )
 
 
+class Kinks(NamedTuple):
+    """The numbers of a shape in the family `KINKS`."""
+
+    log_width: float
+    left: float
+    right: float
+    height: float
+
+
 def _kinks(x: np.ndarray, log_width: float, left: float, right: float, height: float) -> np.ndarray:
     """u is `height` between the kinks and its opposite outside, with steps softened by erf."""
     from scipy.special import erf

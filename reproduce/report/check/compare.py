@@ -10,6 +10,7 @@ from reproduce.report.check.uncertainty import is_number, rounding
 from reproduce.report.records import Detail, Row
 
 _OF_A_COUNT = 1e-6
+_OF_A_STATED_VALUE = 1e-3
 # A fit's ± is rounded up to this.
 _LAST_PLACE_OF_A_FIT = 0.001
 # This column is the difference of two equal numbers, over either.
@@ -60,6 +61,8 @@ class Comparison:
     known_margins: dict[float, float] = field(default_factory=dict)
     lenient: bool = False
     """Whether a record may lack fields that the code has gained since."""
+    may_lack: tuple[str, ...] = ()
+    """The fields that it may lack in any case."""
     leeway: Leeway = field(default_factory=Leeway)
     derived: bool = False
     """Whether the numbers now being added are made from the measurements."""
@@ -92,13 +95,17 @@ class Comparison:
             inner = f"{place}.{name}"
             if _TIMING.search(name):
                 continue
-            if name not in old and self.lenient:
+            if (name not in old and self.lenient) or (
+                name in self.may_lack and old.get(name) is None
+            ):
                 self.new_fields.add(name)
             elif name not in old or name not in new:
                 sides = (record.get(name, _ABSENT) for record in (old, new))
                 self.differences.append(Change(inner, *sides))
             elif name == "notes":
                 self._notes(inner, old[name], new[name])
+            elif name == "values":
+                self._values(inner, old[name], new[name])
             elif name in _PROSE:
                 self.prose(inner, old[name], new[name])
             elif name in _ROUNDING_ALONE:
@@ -107,6 +114,15 @@ class Comparison:
                 self.add(inner, old[name], new[name], margins.get(name), owners.get(name))
         if len(self.differences) == n_differences:
             self._interval(place, old, new)
+
+    def _values(self, place: str, old: Any, new: Row) -> None:
+        """A claim's ratios have no margin of their own, and are stated to three digits at most."""
+        ratios = (value for value in new.values() if isinstance(value, float))
+        margins = {value: _OF_A_STATED_VALUE * abs(value) for value in ratios}
+        elsewhere = self.known_margins
+        self.known_margins = margins | elsewhere
+        self.add(place, old, new)
+        self.known_margins = elsewhere
 
     def _interval(self, place: str, old: Row, new: Row) -> None:
         """An end may move by half the width, so that alone would let the interval vanish."""
@@ -189,10 +205,10 @@ class Comparison:
 
     def _agrees(self, number: _Number) -> bool:
         """Written so that a NaN does not."""
-        old, new, margin, owner, _ = number
+        old, new, margin, owner, last_place = number
         if is_number(owner):
-            # A fit's scatter may be no more than its points' rounding.
-            return uncertainty.margins_agree(old, new, owner, more=rounding(owner))
+            # A fit's scatter may be no more than its points' rounding, and can tip its last digit.
+            return uncertainty.margins_agree(old, new, owner, more=rounding(owner) + last_place)
         if isinstance(old, int) and isinstance(new, int):
             return abs(old - new) <= (margin if is_number(margin) else _OF_A_COUNT * abs(new))
         margin = margin if is_number(margin) else self.known_margins.get(new, 0)

@@ -8,6 +8,7 @@ from reproduce.report.json_values import plain
 from reproduce.report.records import Report, Row
 
 _POINTS = ("x", "y", "low", "high", "resolved", "kind")
+_NEW_IN_FORMAT_3 = ("values", "parameters")
 
 
 class Outcome(NamedTuple):
@@ -79,8 +80,13 @@ def _old_list(comparison: Comparison, part: str, key: str, old: Any, new: Any) -
 def compare(stored: Report, fresh: Report) -> Outcome:
     is_old = stored.provenance is None
     rows = plain(fresh.rows)
+    lacks_values = all(claim.values is None for claim in stored.claims)
     comparison = Comparison(
-        uncertainty.by_value(rows), is_old, _leeway(stored, fresh), derived=True
+        uncertainty.by_value(rows),
+        lenient=is_old,
+        may_lack=_NEW_IN_FORMAT_3 if lacks_values else (),
+        leeway=_leeway(stored, fresh),
+        derived=True,
     )
     remarks = []
     for part, key in (("claims", "claim"), ("tables", "title")):

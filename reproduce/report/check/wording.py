@@ -4,13 +4,13 @@ import re
 from difflib import SequenceMatcher
 from itertools import product
 
-from reproduce import paper
+from reproduce import catalogue
 
 _NUMERAL = r"[-−]?\d+(?:,\d{3}(?!\d))*(?:\.\d+)?(?:e[-+]?\d+)?"
 # The digit in a name such as W2 is no number.
 QUANTITY = re.compile(rf"(?<![A-Za-z\d])({_NUMERAL})(?: ± ({_NUMERAL}))?")
 # As a computed caveat names them.
-_NAME = re.compile(rf"\b(?:{'|'.join(paper.EVERY_METHOD)})\b(?: in (?:W2|KL|TV))?")
+_NAME = re.compile(rf"\b(?:{'|'.join(catalogue.EVERY_METHOD)})\b(?: in (?:W2|KL|TV))?")
 
 
 def parsed(numeral: str) -> int | float:

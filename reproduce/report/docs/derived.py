@@ -5,32 +5,38 @@ from collections import Counter
 from itertools import groupby
 from typing import Any
 
-from reproduce import paper
+from reproduce import catalogue
 from reproduce.measure import targets
-from reproduce.measure.cases.convergence import Ladder
 from reproduce.measure.measurements import Errors
-from reproduce.report.docs.lookup import Lines, Stored, numbers
+from reproduce.measure.studies.error_curve import ErrorCurve
+from reproduce.measure.targets.shapes import KINKS, Kinks
+from reproduce.report.docs.lookup import Lines, Stored
 from reproduce.report.docs.numerals import fixed
 from reproduce.report.json_values import restored
 
-_LADDER = ("method", "step_size", "relative_step", "calls_per_step", "w2")
+_OF_ERRORS = ("method", "step_size", "relative_step", "calls_per_step", "w2")
 
 
 def calls_per_time(dimension: Stored, dim: int, epsilon: float) -> dict[str, float]:
     """For W2 ≤ ε/√α on a product of log-cosh, as in that experiment's figure; the least first."""
-    rungs: dict[Any, list[Errors]] = {}
+    by_method: dict[Any, list[Errors]] = {}
     runs = groupby(dimension.rows, lambda row: (row.get("method"), row.get("dim"), "w2" in row))
     for (method, size, has_errors), rows in runs:
-        # A method's later ladders at this d are for the title's claim.
-        if size == dim and has_errors and method not in rungs:
-            rungs[method] = [
-                restored(Errors, {name: row[name] for name in _LADDER}) for row in rows
+        # A method's later steps at this d are for the title's claim.
+        if size == dim and has_errors and method not in by_method:
+            by_method[method] = [
+                restored(Errors, {name: row[name] for name in _OF_ERRORS}) for row in rows
             ]
     error = epsilon * targets.w2_unit({"name": "logcosh"})
-    ladders = {method: Ladder(points, "w2") for method, points in rungs.items()}
-    if short := [method for method, ladder in ladders.items() if not ladder.reaches(error)]:
+    error_curves = {method: ErrorCurve(points, "w2") for method, points in by_method.items()}
+    if short := [
+        method for method, error_curve in error_curves.items() if not error_curve.reaches(error)
+    ]:
         raise LookupError(f"the steps of {short[0]} do not reach ε = {epsilon} at d = {dim}")
-    calls = {m: paper.calls_per_step(m) / ladder.step(error) for m, ladder in ladders.items()}
+    calls = {
+        m: catalogue.calls_per_step(m) / error_curve.step(error)
+        for m, error_curve in error_curves.items()
+    }
     calls["mala"] = 1 / dimension.rows.of("mala", dim=dim)["step_size"]
     return dict(sorted(calls.items(), key=lambda pair: pair[1]))
 
@@ -61,13 +67,19 @@ def winners(cells: Lines) -> dict[str, int]:
     return dict(Counter(row["cheapest found"] for row in decided).most_common())
 
 
-def curvature(shape: str) -> str:
+def kinks(worst: Stored, shape: str) -> Kinks | None:
+    """Those of a target that the search found, if it is of that family."""
+    row = worst.rows.where(shape=shape)[0]
+    return Kinks(*row["parameters"]) if row["family"] == KINKS.name else None
+
+
+def curvature(worst: Stored, shape: str) -> str:
     """A target of the search, which names it by u in f″ = 1 + u/2, in terms of α and L."""
-    if " outside" not in shape:
+    found = kinks(worst, shape)
+    if found is None:
         return f"1 + u/2, with u = {shape}"
-    u, left, right, *_ = numbers(shape)
-    inside, outside = ("L", "α") if u > 0 else ("α", "L")
-    return f"{inside} on ({fixed(left, 1)}, {fixed(right, 1)}), and {outside} outside"
+    inside, outside = ("L", "α") if found.height > 0 else ("α", "L")
+    return f"{inside} on ({fixed(found.left, 1)}, {fixed(found.right, 1)}), and {outside} outside"
 
 
 def wins_only_from(cells: Lines, method: str, least: float) -> bool:
@@ -81,5 +93,5 @@ def wins_only_from(cells: Lines, method: str, least: float) -> bool:
 
 FUNCTIONS = {
     each.__name__: each
-    for each in (curvature, calls_per_time, enough_k, worst_by_step, winners, wins_only_from)
+    for each in (kinks, curvature, calls_per_time, enough_k, worst_by_step, winners, wins_only_from)
 }

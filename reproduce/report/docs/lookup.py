@@ -10,18 +10,11 @@ from reproduce.measure.fitting import Fit
 from reproduce.report.records import Report, Row
 from reproduce.report.render import files
 
-_NUMBER = r"(?<![A-Za-z\d])-?\d+(?:,\d{3}(?!\d))*(?:\.\d+)?(?:e[-+]?\d+)?"
-
 
 def _only(found: list[Any], what: object) -> Any:
     if len(found) != 1:
         raise LookupError(f"{len(found)} matches for {what}, not one")
     return found[0]
-
-
-def numbers(text: str) -> list[float]:
-    """Those in a sentence, in order. The digit in a name such as W2 is none."""
-    return [float(word.replace(",", "")) for word in re.findall(_NUMBER, text)]
 
 
 def _field(row: Any, path: str) -> Any:
@@ -101,19 +94,15 @@ class Stored:
             raise LookupError(f"no table of {self._report.name} matches {pattern!r}")
         return _lines([row for table in found for row in table.rows])
 
-    def note(self, words: str) -> str:
-        notes = [note for table in self._report.tables for note in table.notes if words in note]
-        return _only(notes, f"the note {words!r} of {self._report.name}")
-
     def claim(self, *words: str) -> Line:
-        """The one with all these words. It gains `numbers`, which are those of its measurement."""
+        """The one with all these words. Its values are among its columns."""
         found = [
             claim
             for claim in self.claims
             if all(each in f"{claim['claim']}: {claim['measurement']}" for each in words)
         ]
         claim = _only(found, f"the claim {words} of {self._report.name}")
-        return Line(claim, numbers=numbers(claim["measurement"]))
+        return Line(claim | (claim["values"] or {}))
 
 
 class Reports:

@@ -10,7 +10,6 @@ from tabulate import tabulate
 
 from reproduce.measure import fitting
 from reproduce.measure.fitting import Fit
-from reproduce.report.docs.lookup import numbers
 from reproduce.report.records import Row, Table
 from reproduce.report.render import cells
 
@@ -48,22 +47,14 @@ def interval(fit: Fit) -> str:
 
 
 def with_trend(fit: Fit) -> str:
-    return interval(fit) + f", {fit.trend}" * (fit.trend != fitting.SETTLED)
+    return interval(fit) + f", {fit.trend}" * (fit.trend != fitting.ASYMPTOTIC)
 
 
-def settled(fit: Fit) -> str:
+def asymptotic(fit: Fit) -> str:
     """For a sentence that takes the slope for a limit."""
-    if fit.trend != fitting.SETTLED:
+    if fit.trend != fitting.ASYMPTOTIC:
         raise ValueError(f"{fit} is quoted as a limit")
     return interval(fit)
-
-
-def quoted(measurement: str) -> str:
-    """The one value with a margin in a claim's measurement, and its trend if it has not settled."""
-    (found,) = re.findall(
-        r"[\d.]+ ± [\d.]+(?:, still \w+|, not known to have settled)?", measurement
-    )
-    return found
 
 
 def fraction(fits: Fit | Sequence[Fit]) -> str:
@@ -102,7 +93,7 @@ def as_printed(rows: list[Row], headings: list[str]) -> str:
 FILTERS: dict[str, Callable[..., Any]] = {
     each.__name__: each
     for each in (
-        *(fixed, significant, power, word, upward, span, listed, numbers),
-        *(interval, with_trend, settled, quoted, fraction, as_printed),
+        *(fixed, significant, power, word, upward, span, listed),
+        *(interval, with_trend, asymptotic, fraction, as_printed),
     )
 }

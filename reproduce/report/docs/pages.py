@@ -7,6 +7,8 @@ from pathlib import Path
 
 import jinja2
 
+from reproduce import catalogue
+from reproduce.measure.cases import symmetric
 from reproduce.report.docs import derived, numerals
 from reproduce.report.docs.lookup import Reports
 
@@ -31,6 +33,7 @@ def _environment(root: Path) -> jinja2.Environment:
     )
     environment.filters.update(numerals.FILTERS)
     environment.globals.update(derived.FUNCTIONS, report=Reports(root / "figures"), says=_says)
+    environment.globals.update(catalogue=catalogue, mala_acceptance=symmetric.ACCEPTANCE)
     return environment
 
 

@@ -5,7 +5,7 @@ import re
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
-from reproduce.measure.fitting import SETTLED
+from reproduce.measure.fitting import ASYMPTOTIC
 from reproduce.report.records import Report, Row, Table
 
 # These follow the columns that say which row it is.
@@ -42,8 +42,8 @@ def _with_margin(row: Row, name: str) -> str:
         return cell(row.get(name), name)
     # A fit's margin is rounded up to three places. Any other keeps two digits.
     places = 3 if round(margin, 3) == margin else max(3, 1 - math.floor(math.log10(margin)))
-    trend = row.get(f"slopes of {name}", SETTLED)
-    return f"{row[name]:.{places}f} ± {margin:.{places}f}" + f" {trend}" * (trend != SETTLED)
+    trend = row.get(f"slopes of {name}", ASYMPTOTIC)
+    return f"{row[name]:.{places}f} ± {margin:.{places}f}" + f" {trend}" * (trend != ASYMPTOTIC)
 
 
 def all_tables(report: Report) -> list[Table]:

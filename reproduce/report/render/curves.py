@@ -10,7 +10,7 @@ from scipy.optimize import isotonic_regression
 
 from reproduce.report.panels import Panel, Series
 from reproduce.report.render import lettering, ticks
-from reproduce.report.render.styles import Wardrobe
+from reproduce.report.render.styles import FigureStyles
 
 LABEL_POINTS = 6.5
 INDENT_POINTS = 14
@@ -75,22 +75,22 @@ def _x_range(panel: Panel) -> tuple[float, float]:
     return low, high
 
 
-def _draw_series(axes: Any, series: Series, wardrobe: Wardrobe) -> None:
+def _draw_series(axes: Any, series: Series, styles: FigureStyles) -> None:
     x = np.array(series.x, float)
     y = np.array(series.y, float)
     solid = np.array(series.resolved or [True] * len(x), bool)
-    look = wardrobe.look(series)
-    layer = 1.5 if series.kind != "data" else 2 if look.hollow else 2.5
-    axes.plot(x[solid], y[solid], zorder=layer, **wardrobe.style(series))
+    style = styles.style(series)
+    layer = 1.5 if series.kind != "data" else 2 if style.hollow else 2.5
+    axes.plot(x[solid], y[solid], zorder=layer, **styles.line_options(series))
     if series.low is not None and series.high is not None:
         low = np.array(series.low, float)
         high = np.array(series.high, float)
-        axes.vlines(x[solid], low[solid], high[solid], color=look.colour, linewidth=0.6)
+        axes.vlines(x[solid], low[solid], high[solid], color=style.colour, linewidth=0.6)
     if not solid.all():
-        axes.plot(x[~solid], y[~solid], linestyle="none", **look.points)
+        axes.plot(x[~solid], y[~solid], linestyle="none", **style.points)
         below = offset_copy(axes.transData, axes.figure, y=-5.5, units="points")
         arrow = {"marker": r"$\downarrow$", "markersize": 6, "markeredgewidth": 0}
-        axes.plot(x[~solid], y[~solid], color=look.colour, ls="none", transform=below, **arrow)
+        axes.plot(x[~solid], y[~solid], color=style.colour, ls="none", transform=below, **arrow)
 
 
 def _end(axes: Any, series: Series) -> tuple[float, float]:
@@ -103,7 +103,7 @@ def _end(axes: Any, series: Series) -> tuple[float, float]:
     return round(float(height), 6), -float(place)
 
 
-def _draw_labels(axes: Any, named: list[tuple[Series, str]], wardrobe: Wardrobe) -> None:
+def _draw_labels(axes: Any, named: list[tuple[Series, str]], styles: FigureStyles) -> None:
     room = axes.bbox.height * 72 / axes.figure.dpi
     named = sorted(named, key=lambda pair: _end(axes, pair[0]))
     wanted = [room * np.clip(_end(axes, series)[0], 0, 1) for series, _ in named]
@@ -113,22 +113,22 @@ def _draw_labels(axes: Any, named: list[tuple[Series, str]], wardrobe: Wardrobe)
         y = centre / room
         x = 1 + point * np.array([3, INDENT_POINTS / 2 + 0.5, INDENT_POINTS - 2])
         place = {"transform": axes.transAxes, "clip_on": False}
-        axes.add_artist(Line2D(x, [y] * 3, markevery=[1], **wardrobe.style(series), **place))
+        axes.add_artist(Line2D(x, [y] * 3, markevery=[1], **styles.line_options(series), **place))
         letters = {"fontsize": LABEL_POINTS, "linespacing": 1.0, "va": "center"}
-        colour = wardrobe.look(series).colour
+        colour = styles.style(series).colour
         axes.text(1 + point * INDENT_POINTS, y, text, color=colour, **letters, **place)
 
 
 def draw(
-    axes: Any, panel: Panel, row: Sequence[Panel], keyed: Collection[str], wardrobe: Wardrobe
+    axes: Any, panel: Panel, row: Sequence[Panel], keyed: Collection[str], styles: FigureStyles
 ) -> None:
     axes.set_xscale("log" if panel.log_x else "linear")
     axes.set_yscale("log" if panel.log_y else "linear")
     axes.set_xlim(_x_range(panel))
     axes.set_ylim(y_range([each for each in row if each.shares_y] if panel.shares_y else [panel]))
     for series in panel.series:
-        _draw_series(axes, series, wardrobe)
+        _draw_series(axes, series, styles)
     ticks.place(axes.xaxis, 4 if panel.columns > 2 else 6)
     ticks.place(axes.yaxis, 7)
     if named := labels(panel, keyed):
-        _draw_labels(axes, named, wardrobe)
+        _draw_labels(axes, named, styles)

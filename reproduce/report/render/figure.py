@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from reproduce.report.panels import Panel
 from reproduce.report.render import curves, intervals, key, lettering, maps
-from reproduce.report.render.styles import Wardrobe
+from reproduce.report.render.styles import FigureStyles
 
 # All in inches. A label's place depends on its panel's size, so no layout engine may change that.
 _WIDTH = 6.75
@@ -111,7 +111,7 @@ def _name_axes(axes: Any, panel: Panel) -> None:
 def _grid(panels: list[Panel]) -> Figure:
     rows = _rows(panels)
     keyed = key.shared_labels(panels)
-    wardrobe = Wardrobe(s for panel in panels if not maps.is_map(panel) for s in panel.series)
+    styles = FigureStyles(s for panel in panels if not maps.is_map(panel) for s in panel.series)
     columns = [min(row[0].columns, len(panels)) for row in rows]
     titles = _titles(rows, columns)
     above = [0.1 + _TITLE_LINE * max(title.count("\n") + 1 for title in row) for row in titles]
@@ -129,7 +129,7 @@ def _grid(panels: list[Panel]) -> Figure:
             if maps.is_map(panel):
                 maps.draw(axes, panel)
             else:
-                curves.draw(axes, panel, row, keyed, wardrobe)
+                curves.draw(axes, panel, row, keyed, styles)
             axes.set_title(title, loc="left", x=(0.16 - _LEFT) / width, y=1, pad=5)
             _name_axes(axes, panel)
         top += frames[n] + _BELOW

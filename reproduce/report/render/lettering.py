@@ -3,7 +3,7 @@
 import re
 import textwrap
 
-from reproduce.paper import with_names
+from reproduce.catalogue import with_labels
 from reproduce.report.render.cells import printable
 
 _LONGEST_LABEL = 48
@@ -24,7 +24,7 @@ def _raised(power: re.Match[str]) -> str:
 
 def typeset(text: str, letters: int = 200) -> str:
     """With the methods' names, in lines of at most so many letters."""
-    named = re.sub(r"\bW2(?![0-9A-Za-z_])", "W₂", with_names(printable(text)))
+    named = re.sub(r"\bW2(?![0-9A-Za-z_])", "W₂", with_labels(printable(text)))
     # A break inside "d = 10" would leave half a formula on each line.
     joined = re.sub(" ([=≤]) ", "\N{NO-BREAK SPACE}\\1\N{NO-BREAK SPACE}", named)
     lines = textwrap.wrap(joined, letters)
@@ -34,17 +34,17 @@ def typeset(text: str, letters: int = 200) -> str:
 
 def label(text: str, title: str, letters: int) -> str:
     """A curve's or a cell's name. It leaves out the dynamics, if the panel's title has them."""
-    name = with_names(text).replace("double-midpoint", "double-mid.")
+    name = with_labels(text).replace("double-midpoint", "double-mid.")
     name = name.replace("Leimkuhler–Matthews", "Leimkuhler– Matthews")
     for dynamics in ("overdamped", "underdamped"):
-        if dynamics in with_names(title).lower():
+        if dynamics in with_labels(title).lower():
             name = name.replace(f"{dynamics} ", "")
     return typeset(cut(name, _LONGEST_LABEL), letters)
 
 
 def title(text: str, mark: str, letters: int) -> str:
     """If it needs two lines, they part at the colon before the target."""
-    name = with_names(text)
+    name = with_labels(text)
     # A Greek capital would be another symbol.
     name = mark + (name[:1].upper() if name[:1].isascii() else name[:1]) + name[1:]
     head, colon, tail = name.partition(": ")

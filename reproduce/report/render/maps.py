@@ -71,8 +71,10 @@ def _fill(series: Series) -> dict[str, Any]:
         return _HATCHED
     if series.kind == "grades":
         return {"facecolor": _GRADE_COLOURS[series.label]}
-    look = styles.METHODS.get(series.label)
-    return {"facecolor": [1 - _TINT * (1 - part) for part in to_rgb(look.colour if look else "0")]}
+    style = styles.METHODS.get(series.label)
+    return {
+        "facecolor": [1 - _TINT * (1 - part) for part in to_rgb(style.colour if style else "0")]
+    }
 
 
 def _draw_cell(axes: Any, box: Rectangle, above: str, below: str) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup, escape
 
-from reproduce import paper
+from reproduce import catalogue
 from reproduce.report.records import Overview, Report
 from reproduce.report.render.cells import arranged
 
@@ -15,7 +15,7 @@ from reproduce.report.render.cells import arranged
 def _typeset(text: str, literal: bool = False) -> Markup:
     if literal:
         return escape(text)
-    safe = str(escape(paper.with_names(text)))
+    safe = str(escape(catalogue.with_labels(text)))
     raised = re.sub(r"\^\(([^)]*)\)", r"<sup>\1</sup>", safe)
     return Markup(re.sub(r"\bW2", "W<sub>2</sub>", raised).replace(" ± ", "&nbsp;±&nbsp;"))
 

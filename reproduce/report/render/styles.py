@@ -1,4 +1,4 @@
-"""Each method's one look. The markers alone tell the methods apart, so that grey loses nothing."""
+"""Each method's plot style. The markers alone tell them apart, so that grey loses nothing."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from reproduce.report.panels import Series
 
 
-class Look(NamedTuple):
+class PlotStyle(NamedTuple):
     colour: str
     marker: str
     size: float
@@ -26,27 +26,27 @@ class Look(NamedTuple):
 
 # Of two methods that often tie, one is hollow and larger, so that it shows around the other.
 METHODS = {
-    "olmc": Look("#2B8CBE", "o", 4.8, hollow=True),
-    "orlmc": Look("#00875F", "s", 3.2),
-    "oplmc": Look("#C27400", "D", 4.0, hollow=True),
-    "ulmc": Look("#08519C", "o", 3.4),
-    "urlmc": Look("#A0449B", "s", 5.0, hollow=True),
-    "uplmc": Look("#C8400A", "D", 3.0),
-    "lm": Look("#7F4F24", "P", 4.2),
-    "baoab": Look("#1A1A1A", "*", 5.6),
-    "ubu": Look("#1B8585", "X", 4.2),
-    "dmrlmc": Look("#77770F", "^", 4.8, hollow=True),
-    "quicsort": Look("#882255", "v", 4.0),
-    "arlmc": Look("#11662B", ">", 4.0),
-    "mala": Look("#332288", "p", 5.0, hollow=True),
+    "olmc": PlotStyle("#2B8CBE", "o", 4.8, hollow=True),
+    "orlmc": PlotStyle("#00875F", "s", 3.2),
+    "oplmc": PlotStyle("#C27400", "D", 4.0, hollow=True),
+    "ulmc": PlotStyle("#08519C", "o", 3.4),
+    "urlmc": PlotStyle("#A0449B", "s", 5.0, hollow=True),
+    "uplmc": PlotStyle("#C8400A", "D", 3.0),
+    "lm": PlotStyle("#7F4F24", "P", 4.2),
+    "baoab": PlotStyle("#1A1A1A", "*", 5.6),
+    "ubu": PlotStyle("#1B8585", "X", 4.2),
+    "dmrlmc": PlotStyle("#77770F", "^", 4.8, hollow=True),
+    "quicsort": PlotStyle("#882255", "v", 4.0),
+    "arlmc": PlotStyle("#11662B", ">", 4.0),
+    "mala": PlotStyle("#332288", "p", 5.0, hollow=True),
 }
 _OTHERS = (
-    Look("#1A1A1A", ".", 5.0),
-    Look("#5555AA", "<", 4.4, hollow=True),
-    Look("#661100", "d", 3.8),
-    Look("#666666", "h", 4.8, hollow=True),
-    Look("#AA3377", "^", 4.0),
-    Look("#225555", "v", 4.8, hollow=True),
+    PlotStyle("#1A1A1A", ".", 5.0),
+    PlotStyle("#5555AA", "<", 4.4, hollow=True),
+    PlotStyle("#661100", "d", 3.8),
+    PlotStyle("#666666", "h", 4.8, hollow=True),
+    PlotStyle("#AA3377", "^", 4.0),
+    PlotStyle("#225555", "v", 4.8, hollow=True),
 )
 _LINES: dict[str, dict[str, Any]] = {
     "data": {"linewidth": 0.9},
@@ -60,8 +60,8 @@ def line(kind: str, colour: str) -> dict[str, Any]:
     return {"color": colour, **_LINES[kind]}
 
 
-class Wardrobe:
-    """The looks in one figure. What is no built-in method gets a spare one."""
+class FigureStyles:
+    """The styles in one figure. What is no built-in method gets a spare one."""
 
     def __init__(self, series: Iterable[Series]) -> None:
         names = dict.fromkeys(each.method or each.label for each in series)
@@ -69,10 +69,10 @@ class Wardrobe:
         spare = {name: _OTHERS[n % len(_OTHERS)] for n, name in enumerate(others)}
         self._looks = METHODS | spare
 
-    def look(self, series: Series) -> Look:
+    def style(self, series: Series) -> PlotStyle:
         return self._looks[series.method or series.label]
 
-    def style(self, series: Series) -> dict[str, Any]:
-        look = self.look(series)
-        markers = look.points if series.kind == "data" else {}
-        return line(series.kind, look.colour) | markers
+    def line_options(self, series: Series) -> dict[str, Any]:
+        style = self.style(series)
+        markers = style.points if series.kind == "data" else {}
+        return line(series.kind, style.colour) | markers

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from reproduce import paper
+from reproduce import catalogue, paper
 
 _MATH = {
     **{"<": "<", ">": ">", "|": "|", "\\": r"\backslash", "{": r"\{", "}": r"\}", "~": r"\sim"},
@@ -105,7 +105,7 @@ def typeset(text: str) -> str:
         symbols = (r"\kappa ", "d", r"\epsilon")
         fractions = (r"\frac{{{}{}}}{{{}}}".format(*map(_raised, symbols, term)) for term in terms)
         return _TALL + "$" + " + ".join(fractions) + "$"
-    pieces = re.split(r"\^\(([^)]*)\)", paper.with_names(text).replace("W2", "W₂"))
+    pieces = re.split(r"\^\(([^)]*)\)", catalogue.with_labels(text).replace("W2", "W₂"))
     return "".join(
         f"${{}}^{{{piece.replace('−', '-')}}}$" if n % 2 else literal(piece, 20)
         for n, piece in enumerate(pieces)
@@ -115,6 +115,6 @@ def typeset(text: str) -> str:
 def ems(text: str, is_literal: bool) -> float:
     if not is_literal and (terms := _TERM.findall(text)):
         return _TERM_WIDTH * len(terms)
-    text = text if is_literal else paper.with_names(text)
+    text = text if is_literal else catalogue.with_labels(text)
     shown = "".join(c if not (t := _character(c)).startswith(("(U+", "EUR")) else t for c in text)
     return sum(_WIDTHS.get(character, _OTHER_WIDTH) for character in shown)

@@ -157,7 +157,7 @@ class Experiment:
                 report(round(wanted - self._length))
                 self._length = wanted
                 root_kl = norms.root_kl(self._fine.biases)
-                # A large bias is not linear in the step's error, as a scheme with a slip shows.
+                # A large bias is not linear in the step's error, as a scheme with a mistake shows.
                 not_linear = root_kl.estimate.value / math.sqrt(self._dim)
                 not_built_up = math.exp(-self._build_up) / self._length
                 allowance = math.hypot(next_order, not_linear, not_built_up)

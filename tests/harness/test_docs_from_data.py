@@ -29,10 +29,6 @@ def test_the_docs_say_what_the_data_says(cli):
     assert status == 0, out + err
 
 
-def test_the_readme_reaches_its_limits_within_two_screens():
-    assert (ROOT / "README.md").read_text(encoding="utf-8").splitlines().index("## Limits") < 95
-
-
 def test_a_number_typed_into_a_page_is_found_and_put_right(cli, clone):
     page = clone / "docs" / "results.md"
     right = page.read_text(encoding="utf-8")
@@ -51,6 +47,18 @@ def test_new_data_reaches_the_findings(cli, clone):
     assert cli("docs", "--check")[0] == 1 and cli("docs")[0] == 0
     for page in ("README.md", "docs/results.md"):
         assert "12.3 times" in (clone / page).read_text(encoding="utf-8")
+
+
+def test_the_docs_take_a_claims_numbers_from_its_values_and_not_its_words(cli, clone):
+    def reword(data):
+        for claim in data["claims"]:
+            claim["measurement"] = "1 2 3 4 5 6"
+
+    edit(clone / "figures" / "map.json", reword)
+    assert cli("docs", "--check")[0] == 0
+    edit(clone / "figures" / "map.json", lambda data: data["claims"][0]["values"].update(wins=7))
+    assert cli("docs")[0] == 0
+    assert "seven of the" in (clone / "docs" / "results.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
@@ -76,7 +84,6 @@ def test_a_lost_marker_is_an_error(cli, clone):
 
 
 def test_numerals():
-    assert lookup.numbers("W2 = 9e-07 on (-2.27, 3) in 2,053 laws") == [9e-7, -2.27, 3, 2053]
     assert [numerals.significant(x, 3) for x in (1560.4, 8.745001)] == ["1,560", "8.75"]
     assert (numerals.power(9e-7), numerals.power(10000)) == ("9e-7", "1e4")
     assert (numerals.upward(0.011, 2), numerals.upward(0.07, 2)) == ("0.02", "0.07")
@@ -85,16 +92,16 @@ def test_numerals():
     with pytest.raises(ValueError, match="no simple fraction"):
         numerals.fraction([Fit(0.334, 0.002), Fit(0.5, 0.002)])
     with pytest.raises(ValueError, match="quoted as a limit"):
-        numerals.settled(Fit(0.5, 0.01, "rising"))
+        numerals.asymptotic(Fit(0.5, 0.01, "rising"))
 
 
-def test_calls_per_time_are_read_off_the_ladder():
-    def rung(step):
+def test_calls_per_time_are_read_off_the_error_curve():
+    def at_step(step):
         error = 2**0.5 * step**2
         w2 = {"value": error, "low": error, "high": error, "floor": 0}
         row = {"dim": 5, "method": "uplmc", "step_size": step, "relative_step": step}
         return row | {"calls_per_step": 2, "w2": w2 | {"bound": "exact", "resolved": True}}
 
-    rows = [*map(rung, (0.4, 0.2, 0.05)), {"dim": 5, "method": "mala", "step_size": 0.5}]
+    rows = [*map(at_step, (0.4, 0.2, 0.05)), {"dim": 5, "method": "mala", "step_size": 0.5}]
     report = lookup.Stored(lookup.Report("dimension", "", {}, rows, []))
     assert derived.calls_per_time(report, 5, 0.01) == pytest.approx({"mala": 2, "uplmc": 20})

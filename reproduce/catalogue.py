@@ -1,0 +1,54 @@
+"""The built-in methods by kind. Each declares its own facts, which the harness reads only here."""
+
+import math
+import re
+
+import plmc_numba as plmc
+from plmc_numba._schemes import BUILT_IN
+from reproduce import paper
+
+EVERY_METHOD = tuple(BUILT_IN)
+MALA = "mala"
+BASELINES = tuple(name for name in EVERY_METHOD if name not in (*paper.SIX, MALA))
+"""The unadjusted methods that the paper does not study."""
+UNADJUSTED = paper.SIX + BASELINES
+
+
+def is_underdamped(method: str | plmc.Scheme) -> bool:
+    return (plmc.METHODS[method] if isinstance(method, str) else method).dynamics == "underdamped"
+
+
+def has_random_times(method: str) -> bool:
+    return BUILT_IN[method].random_times
+
+
+def bias_order(method: str) -> float | None:
+    """As expected on a smooth target, and never as a result. None for a user's scheme."""
+    return BUILT_IN[method].bias_order if method in BUILT_IN else None
+
+
+def calls_per_step(method: str) -> int:
+    """With k = ∞."""
+    calls = BUILT_IN[method].calls
+    assert calls is not None
+    return round(calls(math.inf).each_step)
+
+
+def reach(method: str | plmc.Scheme, step_size: float) -> float:
+    """About how far a step moves a chain, which is the scale on which roughness can matter."""
+    return step_size if is_underdamped(method) else math.sqrt(step_size)
+
+
+def with_labels(text: str) -> str:
+    """The methods as papers name them, in place of the words that select them."""
+    labels = {name: definition.label for name, definition in BUILT_IN.items()}
+    return re.sub(r"\w+", lambda word: labels.get(word[0], word[0]), text)
+
+
+OVERDAMPED = tuple(name for name in EVERY_METHOD if not is_underdamped(name))
+UNDERDAMPED = tuple(name for name in EVERY_METHOD if is_underdamped(name))
+# The underdamped ones are too many for one panel, and are split in two ways.
+RANDOM_TIMES = tuple(name for name in UNDERDAMPED if has_random_times(name))
+FIXED_TIMES = tuple(name for name in UNDERDAMPED if not has_random_times(name))
+THIRD_ORDER = tuple(name for name in RANDOM_TIMES + FIXED_TIMES if bias_order(name) == 3)
+LOW_ORDER = tuple(name for name in UNDERDAMPED if name not in THIRD_ORDER)
