@@ -59,7 +59,7 @@ class Plan(NamedTuple):
 
 
 class _Cursors(NamedTuple):
-    """For each chain of a block, its places on the tape."""
+    """For each chain of a block, its places on the stored path."""
 
     written: Array
     read: Array
@@ -165,12 +165,12 @@ def run_coupled(
     workers: list[Worker] = []
     for _ in range(threads):
         n_stretches = plan.stretches * plan.ratio if follower else 0
-        tape, recording, replaying = shared_path(leader.stepper, size, n_stretches, dim)
+        path, recording, replaying = shared_path(leader.stepper, size, n_stretches, dim)
         noise = recording if follower else fresh_noise()
         fine = coarse = new_block(leader.stepper, oracle, noise, leader.chains, size, keep)
         if follower:
             coarse = new_block(follower.stepper, oracle, replaying, follower.chains, size, keep)
-        cursors = _Cursors(tape.written, tape.read)
+        cursors = _Cursors(path.written, path.read)
         sides = (leader, follower or leader)
         workers.append(partial(_advance, fine, coarse, *sides, cursors, plan, size))
     rounds = (0, math.ceil(plan.n_steps / plan.ratio))

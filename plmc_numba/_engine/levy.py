@@ -9,7 +9,7 @@ from typing import Any
 
 from plmc_numba._engine.flows import column
 from plmc_numba._engine.noise import SOURCE_ARGUMENTS, draw
-from plmc_numba._engine.stored_path import DURATION, MIXED_NOISE, ROUNDING, Tape
+from plmc_numba._engine.stored_path import DURATION, MIXED_NOISE, ROUNDING, StoredPath
 from plmc_numba._simd.compiler import inline, kernel
 from plmc_numba._simd.linking import Array, Box, Closure, closure
 
@@ -48,17 +48,17 @@ def _correct(part: Array, miss: Array, start: float, share: float) -> None:
 
 
 @inline
-def _cut(tape: Any, streams: Array, i: int, n: int, wanted: float) -> Array:
-    """The first `wanted` time of stretch n, by its conditional law. The rest stays on the tape."""
-    left = tape.stretches[i, n, DURATION] - wanted if n < tape.written[i] else 0.0
-    tape.pieces[0] = wanted
-    tape.pieces[1] = left
-    tape.twice[0] = tape.twice[1] = i
-    draw(streams, tape.twice, tape.pieces, tape.table, tape.proposal)
-    before = tape.proposal[:, 0]
-    after = tape.proposal[:, 1]
+def _cut(path: Any, streams: Array, i: int, n: int, wanted: float) -> Array:
+    """The first `wanted` time of stretch n, by its conditional law. The rest stays stored."""
+    left = path.stretches[i, n, DURATION] - wanted if n < path.written[i] else 0.0
+    path.pieces[0] = wanted
+    path.pieces[1] = left
+    path.twice[0] = path.twice[1] = i
+    draw(streams, path.twice, path.pieces, path.table, path.proposal)
+    before = path.proposal[:, 0]
+    after = path.proposal[:, 1]
     if left > 0:
-        miss = tape.noise[i, n]
+        miss = path.noise[i, n]
         share = wanted / (wanted + left)
         for c in range(3):
             for j in range(miss.shape[1]):
@@ -73,7 +73,7 @@ def _cut(tape: Any, streams: Array, i: int, n: int, wanted: float) -> Array:
         for c in range(3):
             for j in range(miss.shape[1]):
                 miss[c, j] = after[c, j]
-        tape.stretches[i, n, DURATION] = left
+        path.stretches[i, n, DURATION] = left
     return before
 
 
@@ -81,7 +81,7 @@ def _cut(tape: Any, streams: Array, i: int, n: int, wanted: float) -> Array:
 def _replay(
     box: Box, streams: Array, chains: Array, durations: Array, table: Array, out: Array
 ) -> None:
-    tape = box.value
+    path = box.value
     if len(out) != 3:
         raise ValueError(MIXED_NOISE)
     out[:] = 0.0
@@ -89,18 +89,18 @@ def _replay(
         i = chains[r]
         length = durations[column(r, len(durations))]
         done = 0.0
-        n = tape.read[i]
+        n = path.read[i]
         whole = out[:, r]
-        while n < tape.written[i] and done + tape.stretches[i, n, DURATION] <= length * (
+        while n < path.written[i] and done + path.stretches[i, n, DURATION] <= length * (
             1 + ROUNDING
         ):
-            _join(whole, tape.noise[i, n], done / length, tape.stretches[i, n, DURATION] / length)
-            done += tape.stretches[i, n, DURATION]
+            _join(whole, path.noise[i, n], done / length, path.stretches[i, n, DURATION] / length)
+            done += path.stretches[i, n, DURATION]
             n += 1
-        tape.read[i] = n
+        path.read[i] = n
         if length - done > ROUNDING * length:
-            _join(whole, _cut(tape, streams, i, n, length - done), done / length, 1 - done / length)
+            _join(whole, _cut(path, streams, i, n, length - done), done / length, 1 - done / length)
 
 
-def replaying(tape: Tape) -> Closure:
-    return closure(_replay, tape, SOURCE_ARGUMENTS)
+def replaying(path: StoredPath) -> Closure:
+    return closure(_replay, path, SOURCE_ARGUMENTS)

@@ -110,9 +110,9 @@ def new_block(
 
 def shared_path(
     stepper: Stepper, size: int, n_stretches: int, dim: int
-) -> tuple[stored_path.Tape, Closure, Closure]:
-    """A tape in the form of this step's noise, and the sources that record and replay it."""
-    path = stored_path.blank_tape(size, n_stretches, dim, stepper.friction, stepper.areas)
+) -> tuple[stored_path.StoredPath, Closure, Closure]:
+    """An empty path in the form of this step's noise, and the sources that record and replay it."""
+    path = stored_path.empty_path(size, n_stretches, dim, stepper.friction, stepper.areas)
     return (
         path,
         stored_path.recording(path),
@@ -141,7 +141,7 @@ def run(
 def noise_times(stepper: Stepper, oracle: Oracle, chains: Chains, n_steps: int) -> Array:
     """How much of its Brownian path each chain takes in `n_steps`."""
     size, dim = chains.x.shape
-    recording = stored_path.blank_tape(
+    recording = stored_path.empty_path(
         size, _MOST_STRETCHES * n_steps, dim, stepper.friction, stepper.areas
     )
     keep = list[Any]()

@@ -31,7 +31,7 @@ MIXED_NOISE = (
 )
 
 
-class Tape(NamedTuple):
+class StoredPath(NamedTuple):
     stretches: Array  # (chain, stretch, 3): duration, and A's drift and decay over it
     noise: Array  # (chain, stretch, component, dim)
     written: Array  # (chain,)
@@ -44,12 +44,12 @@ class Tape(NamedTuple):
     total: Array  # scratch: the noise summed so far, (component, dim)
 
 
-def blank_tape(
+def empty_path(
     n_chains: int, n_stretches: int, dim: int, friction: float, areas: bool = False
-) -> Tape:
+) -> StoredPath:
     """With `areas` it holds Lévy areas, which `levy.py` replays."""
     components, friction = (3, 0.0) if areas else (2 if friction else 1, friction)
-    return Tape(
+    return StoredPath(
         np.zeros((n_chains, n_stretches, 3)),
         aligned_zeros((n_chains, n_stretches, components, dim)),
         np.zeros(n_chains, np.int64),
@@ -63,35 +63,37 @@ def blank_tape(
     )
 
 
-def durations(tape: Tape) -> Array:
+def durations(path: StoredPath) -> Array:
     """The time recorded for each chain."""
-    return tape.stretches[:, :, DURATION].sum(axis=1)
+    return path.stretches[:, :, DURATION].sum(axis=1)
 
 
 @kernel
 def _record(
     box: Box, streams: Array, chains: Array, durations: Array, table: Array, out: Array
 ) -> None:
-    tape = box.value
+    path = box.value
     draw(streams, chains, durations, table, out)
     # Noise for the velocity alone can be replayed only as such, and only in whole stretches.
-    skipped = len(tape.total) - len(out)
-    if (len(out) == 3) != (len(tape.total) == 3):
+    skipped = len(path.total) - len(out)
+    if (len(out) == 3) != (len(path.total) == 3):
         raise ValueError(MIXED_NOISE)
     for r in range(len(chains)):
         i = chains[r]
         c = column(r, len(durations))
-        n = tape.written[i]
-        if n == tape.noise.shape[1]:
-            raise IndexError("the reference drew more stretches of noise than the tape holds")
-        tape.written[i] = n + 1
-        tape.stretches[i, n, DURATION] = durations[c]
-        if tape.friction:
-            tape.stretches[i, n, _DRIFT] = table[DRIFT, c]
-            tape.stretches[i, n, _DECAY] = table[DECAY, c]
+        n = path.written[i]
+        if n == path.noise.shape[1]:
+            raise IndexError(
+                "the reference drew more stretches of noise than the stored path holds"
+            )
+        path.written[i] = n + 1
+        path.stretches[i, n, DURATION] = durations[c]
+        if path.friction:
+            path.stretches[i, n, _DRIFT] = table[DRIFT, c]
+            path.stretches[i, n, _DECAY] = table[DECAY, c]
         for component in range(len(out)):
             for j in range(out.shape[2]):
-                tape.noise[i, n, skipped + component, j] = out[component, r, j]
+                path.noise[i, n, skipped + component, j] = out[component, r, j]
 
 
 @inline
@@ -110,13 +112,13 @@ def _append(total: Array, drift: float, decay: float, noise: Array, at: int, gap
 
 
 @inline
-def _propose(tape: Any, streams: Array, chain: int, before: float, after: float) -> None:
-    tape.pieces[0] = before
-    tape.pieces[1] = after
-    tape.twice[0] = tape.twice[1] = chain
-    if tape.friction:
-        fill_coefficients(tape.pieces, tape.friction, tape.table)
-    draw(streams, tape.twice, tape.pieces, tape.table, tape.proposal)
+def _propose(path: Any, streams: Array, chain: int, before: float, after: float) -> None:
+    path.pieces[0] = before
+    path.pieces[1] = after
+    path.twice[0] = path.twice[1] = chain
+    if path.friction:
+        fill_coefficients(path.pieces, path.friction, path.table)
+    draw(streams, path.twice, path.pieces, path.table, path.proposal)
 
 
 @inline
@@ -128,22 +130,22 @@ def _covariance(table: Array, c: int) -> tuple[float, float, float]:
 
 
 @inline
-def _condition(tape: Any, whole: Array) -> None:
+def _condition(path: Any, whole: Array) -> None:
     """Correct the first piece's proposal m₁ so that A m₁ + m₂ can equal `whole`; leave m₂ there.
 
     m₁ += P Aᵀ S⁻¹ (whole − A m₁ − m₂), where P is m₁'s covariance and S that of the whole.
     """
-    m = tape.proposal
-    if not tape.friction:
-        share = tape.pieces[0] / (tape.pieces[0] + tape.pieces[1])
+    m = path.proposal
+    if not path.friction:
+        share = path.pieces[0] / (path.pieces[0] + path.pieces[1])
         for j in range(whole.shape[1]):
             m[0, 0, j] += share * (whole[0, j] - m[0, 0, j] - m[0, 1, j])
             whole[0, j] -= m[0, 0, j]
         return
-    drift = tape.table[DRIFT, 1]
-    decay = tape.table[DECAY, 1]
-    pxx, pxv, pvv = _covariance(tape.table, 0)
-    qxx, qxv, qvv = _covariance(tape.table, 1)
+    drift = path.table[DRIFT, 1]
+    decay = path.table[DECAY, 1]
+    pxx, pxv, pvv = _covariance(path.table, 0)
+    qxx, qxv, qvv = _covariance(path.table, 1)
     cxx = pxx + drift * pxv
     cxv = decay * pxv
     cvx = pxv + drift * pvv
@@ -164,56 +166,56 @@ def _condition(tape: Any, whole: Array) -> None:
 
 
 @kernel
-def _replay_stretch(tape: Any, streams: Array, i: int, wanted: float) -> None:
-    """Sum the next `wanted` time of chain i's path into tape.total."""
-    total = tape.total
-    stretches = tape.stretches
+def _replay_stretch(path: Any, streams: Array, i: int, wanted: float) -> None:
+    """Sum the next `wanted` time of chain i's path into path.total."""
+    total = path.total
+    stretches = path.stretches
     components, dim = total.shape
     total[:] = 0.0
     slack = ROUNDING * wanted
-    n = tape.read[i]
-    while n < tape.written[i] and stretches[i, n, DURATION] <= wanted + slack:
+    n = path.read[i]
+    while n < path.written[i] and stretches[i, n, DURATION] <= wanted + slack:
         at = (i * stretches.shape[1] + n) * total.size
-        _append(total, stretches[i, n, _DRIFT], stretches[i, n, _DECAY], tape.noise, at, dim)
+        _append(total, stretches[i, n, _DRIFT], stretches[i, n, _DECAY], path.noise, at, dim)
         wanted -= stretches[i, n, DURATION]
         n += 1
-    tape.read[i] = n
+    path.read[i] = n
     if wanted <= slack:
         return
     # A step that runs past the recording gets fresh noise: its law is kept, the coupling is not.
-    after = stretches[i, n, DURATION] - wanted if n < tape.written[i] else 0.0
-    _propose(tape, streams, i, wanted, after)
+    after = stretches[i, n, DURATION] - wanted if n < path.written[i] else 0.0
+    _propose(path, streams, i, wanted, after)
     drift = decay = math.nan
     if after > 0:
-        _condition(tape, view(tape.noise, (i * stretches.shape[1] + n) * total.size, total.shape))
+        _condition(path, view(path.noise, (i * stretches.shape[1] + n) * total.size, total.shape))
         stretches[i, n, DURATION] = after
     if components == 2:
-        drift = tape.table[DRIFT, 0]
-        decay = tape.table[DECAY, 0]
+        drift = path.table[DRIFT, 0]
+        decay = path.table[DECAY, 0]
         if after > 0:
-            stretches[i, n, _DRIFT] = tape.table[DRIFT, 1]
-            stretches[i, n, _DECAY] = tape.table[DECAY, 1]
-    _append(total, drift, decay, tape.proposal, 0, 2 * dim)
+            stretches[i, n, _DRIFT] = path.table[DRIFT, 1]
+            stretches[i, n, _DECAY] = path.table[DECAY, 1]
+    _append(total, drift, decay, path.proposal, 0, 2 * dim)
 
 
 @kernel
 def _replay(
     box: Box, streams: Array, chains: Array, durations: Array, table: Array, out: Array
 ) -> None:
-    tape = box.value
-    skipped = len(tape.total) - len(out)
+    path = box.value
+    skipped = len(path.total) - len(out)
     if skipped < 0:
         raise ValueError(MIXED_NOISE)
     for r in range(len(chains)):
-        _replay_stretch(tape, streams, chains[r], durations[column(r, len(durations))])
+        _replay_stretch(path, streams, chains[r], durations[column(r, len(durations))])
         for component in range(len(out)):
             for j in range(out.shape[2]):
-                out[component, r, j] = tape.total[skipped + component, j]
+                out[component, r, j] = path.total[skipped + component, j]
 
 
-def recording(tape: Tape) -> Closure:
-    return closure(_record, tape, SOURCE_ARGUMENTS)
+def recording(path: StoredPath) -> Closure:
+    return closure(_record, path, SOURCE_ARGUMENTS)
 
 
-def replaying(tape: Tape) -> Closure:
-    return closure(_replay, tape, SOURCE_ARGUMENTS)
+def replaying(path: StoredPath) -> Closure:
+    return closure(_replay, path, SOURCE_ARGUMENTS)

@@ -40,7 +40,7 @@ def one_step(name, gamma, k, durations, noise):
     chains = run.start_chains(rng.normal(size=(CHAINS, DIM)), rng, bool(gamma), scheme.memory)
     before, streams = np.hstack([chains.x, chains.v]), chains.streams.copy()
     durations = durations(streams.copy())
-    path = stored_path.blank_tape(CHAINS, durations.shape[1], DIM, gamma)
+    path = stored_path.empty_path(CHAINS, durations.shape[1], DIM, gamma)
     path.noise[...], path.written[:], path.stretches[..., 0] = noise, durations.shape[1], durations
     for place in np.ndindex(durations.shape) if gamma else ():
         path.stretches[place][1:] = matrices(durations[place], gamma)[0][:, 1]

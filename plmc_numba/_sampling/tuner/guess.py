@@ -19,7 +19,7 @@ _MOST_ITERATIONS = 60
 _PATIENCE = 5
 _LEAST_GAIN = 0.1
 # The warm-up can travel from a point that is this many sds from the mass, in root mean square.
-_WALKABLE = 100.0
+_WITHIN_REACH = 100.0
 # A parameter on a log scale can look flat, and still overflow a few units away.
 _MOST_SCATTER = 1.0
 # Random directions in each pass of `_balanced_scales`, and the passes: each can move a scale by
@@ -77,7 +77,7 @@ def _approach(
     if not np.isfinite(gradient(start[None])).all():
         raise ValueError(mode.NOT_FINITE)
     scales = _local_scales(gradient, start, np.ones(len(start)), dense, rng)
-    walkable = None
+    within_reach = None
     x = _scattered(gradient, start, scales, rng)
     # How far f lies above its value at the heaviest point so far, and the steps since that.
     heaviest = scales
@@ -96,8 +96,8 @@ def _approach(
             heaviest = scales
             height = 0.0
             age = 0
-        if walkable is None and np.mean((scales * g) ** 2) < _WALKABLE**2:
-            walkable = x, scales
+        if within_reach is None and np.mean((scales * g) ** 2) < _WITHIN_REACH**2:
+            within_reach = x, scales
         slope = direction @ g
         move = direction * mode.line_search(gradient, x, direction, slope)
         if not np.abs(x + move).max() < 1e100:
@@ -114,7 +114,7 @@ def _approach(
         x = x + move
         age = age + 1
     # Chains fall quickly into a funnel's mouth, and climb slowly out of its neck.
-    x, scales = walkable or (x, scales)
+    x, scales = within_reach or (x, scales)
     x = _scattered(gradient, x, scales, rng)
     scales = _local_scales(gradient, x, scales, dense, rng)
     return Preconditioner(x, mode.stretched_scales(gradient, x, scales) if dense else scales), False

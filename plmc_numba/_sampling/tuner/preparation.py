@@ -14,7 +14,7 @@ from plmc_numba._sampling.tuner import geometry, step
 from plmc_numba._sampling.tuner.budget import Budget
 from plmc_numba._sampling.tuner.guess import first_guess
 from plmc_numba._sampling.tuner.request import Request
-from plmc_numba._sampling.tuner.warm_up import LEAST_WALKERS, warm_up
+from plmc_numba._sampling.tuner.warm_up import LEAST_CHAINS, warm_up
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Density
 
@@ -28,7 +28,7 @@ class Prepared(NamedTuple):
     states: Array
     """One for each chain, from the warm-up."""
     shape: step.Shape
-    memory: float
+    slowdown: float
     """As in `WarmedUp`."""
     learnt: Preconditioner
     """The warm-up's own, also if the caller chose another for `space`."""
@@ -63,7 +63,7 @@ def prepare(
     resources: Resources,
 ) -> Prepared:
     kind = request.precondition
-    count = max(LEAST_WALKERS, request.n_chains)
+    count = max(LEAST_CHAINS, request.n_chains)
     dense = density.dim <= DENSE_LIMIT or (isinstance(kind, str) and kind == "dense")
     # Idle BLAS threads spin for a while, and would take the cores from the chains.
     with one_blas_thread():
@@ -79,4 +79,4 @@ def prepare(
             triangle = np.linalg.qr(cloud.by.factor.T).R.T
             cloud = cloud.seen_by(cloud.by._replace(factor=triangle))
             space = Preconditioned(density, cloud.by)
-    return Prepared(space, cloud.z[: request.n_chains, -1], shape, warm.memory, warm.cloud.by)
+    return Prepared(space, cloud.z[: request.n_chains, -1], shape, warm.slowdown, warm.cloud.by)

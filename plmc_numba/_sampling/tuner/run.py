@@ -75,7 +75,7 @@ class _Tuner:
         self.from_starts = request.starts is not None and request.burn_in is not None
 
     def _relaxation(self, method: ConfiguredScheme) -> float:
-        return step.relaxation_steps(method, self.prepared.shape.widest) * self.prepared.memory
+        return step.relaxation_steps(method, self.prepared.shape.widest) * self.prepared.slowdown
 
     def _first_method(self) -> ConfiguredScheme:
         method = step.first_method(self.request, self.prepared.shape)
@@ -95,7 +95,7 @@ class _Tuner:
         relaxation = self._relaxation(method)
         calls_a_step = _CALLS_WITH_A_TWIN if has_twin(method) else _CALLS_WITHOUT
         affordable = max(_FIRST_SHARE * self.budget.left / (request.n_chains * calls_a_step), 1.0)
-        thin = self.goal.thin(min(_GAP * relaxation / prepared.memory, affordable / _LEAST_DRAWS))
+        thin = self.goal.thin(min(_GAP * relaxation / prepared.slowdown, affordable / _LEAST_DRAWS))
         burn_in = request.burn_in
         if burn_in is None:
             burn_in = 2 * math.ceil(min(_BURN_IN * relaxation, affordable) / 2)
