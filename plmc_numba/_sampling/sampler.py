@@ -19,7 +19,8 @@ from plmc_numba._simd.linking import Array, aligned_copy
 from plmc_numba._targets.density import Density
 
 # The stretches of noise in one of a leader's steps. A reference draws two at most. Two steps of
-# PLMC, which leads its own twin, draw more than twice the other number with a chance below 1e-24.
+# PLMC, which leads its own coarse chain, draw more than twice the other number with a chance below
+# 1e-24.
 _REFERENCE_STRETCHES = 2
 _OWN_STRETCHES = 16
 
@@ -57,14 +58,14 @@ class Rescue(NamedTuple):
     """On a coordinate of the position, and of the velocity."""
     ours: Array
     theirs: Array
-    """The counts for each chain, and for each of the companion's."""
+    """The counts for each chain, and for each of those coupled to them."""
 
 
 class Advanced(NamedTuple):
     draws: Array
     """The new ones; fewer if Ctrl-C came."""
     outcome: Outcome
-    companions_draws: Array | None = None
+    coupled_draws: Array | None = None
 
 
 @dataclass
@@ -97,10 +98,10 @@ class Sampler:
     def acceptance_rate(self) -> float | None:
         return self.chains.acceptance_rate(self.steps_done)
 
-    def twin(self) -> "Sampler":
+    def coarse(self) -> "Sampler":
         """The same method with twice the step, from the same state."""
-        coarse = self.method._replace(step_size=2 * self.method.step_size)
-        return replace(self.copy(), method=coarse)
+        doubled = self.method._replace(step_size=2 * self.method.step_size)
+        return replace(self.copy(), method=doubled)
 
     def reference(self, refinement: int, rng: np.random.Generator) -> "Sampler":
         """A chain with a `refinement` times smaller step, from the same state."""
@@ -147,21 +148,21 @@ class Sampler:
 
     def advance_beside(
         self,
-        companion: "Sampler | None",
+        coupled: "Sampler | None",
         n_steps: int,
         resources: Resources,
         rescue: Rescue | None = None,
     ) -> Advanced:
-        """With a twin or a reference on the same Brownian path, whose draws are at our times."""
+        """With a coarse or a reference chain on the same Brownian path, kept at our times."""
         uncounted = np.zeros(0, np.int64)
         limits = rescue or Rescue(math.inf, math.inf, uncounted, uncounted)
         ours = self._recorder(n_steps, copies=2)
-        theirs = self._recorder(n_steps, copies=2) if companion else None
+        theirs = self._recorder(n_steps, copies=2) if coupled else None
         our_side = self._side(ours, limits.ours)
-        their_side = companion._side(theirs, limits.theirs) if companion and theirs else None
+        their_side = coupled._side(theirs, limits.theirs) if coupled and theirs else None
 
         # The finer side leads, and the plan counts its steps.
-        their_steps_in_ours = self.method.step_size / (companion or self).method.step_size
+        their_steps_in_ours = self.method.step_size / (coupled or self).method.step_size
         if their_side and their_steps_in_ours > 1:
             leader: Side = their_side
             follower: Side | None = our_side
@@ -189,6 +190,6 @@ class Sampler:
         draws = self._filled(ours, taken, resources.threads)
         their_draws = self._filled(theirs, taken, resources.threads) if theirs else None
         self.steps_done += taken
-        if companion:
-            companion.steps_done += int(taken * their_steps_in_ours)
+        if coupled:
+            coupled.steps_done += int(taken * their_steps_in_ours)
         return Advanced(draws, outcome, their_draws)

@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 import plmc_numba as plmc
-from plmc_numba._sampling.tuner.batch_means import Tally
+from plmc_numba._sampling.tuner.batch_means import BatchMeans
 from plmc_numba._sampling.tuner.error import Assessment
 from plmc_numba._targets.base import density_of
 
@@ -80,17 +80,17 @@ def test_the_rows_errors_survive_saving_and_continuing(recorded, tmp_path):
         pd.testing.assert_series_equal(other.summary()["error"], result.summary()["error"])
 
 
-def test_a_pole_that_only_the_twin_comes_near():
+def test_a_pole_that_only_the_coarse_chain_comes_near():
     """As for a bioassay's LD50, whose slope is near 0 more often at twice the step."""
     target = plmc.from_jax(standard, 0.0, variables=lambda x: {"x": x, "ratio": 1 / (x + 20)})
     ours = np.random.default_rng(0).normal(size=(32, 1000, 1))
     ratios = 1 / (ours + 20)
     theirs = ratios.copy()
     theirs[3, 500] = 10
-    for twin, judged in ((ratios, [0, 1]), (theirs, [0])):
-        tally = Tally((ours, ratios), 1 / 3)
-        tally.add((ours, ratios), (ours, twin))
-        state = Assessment(tally.estimates(), density_of(target))
+    for coarse, judged in ((ratios, [0, 1]), (theirs, [0])):
+        batch_means = BatchMeans((ours, ratios), 1 / 3)
+        batch_means.add((ours, ratios), (ours, coarse))
+        state = Assessment(batch_means.estimates(), density_of(target))
         assert state.judged.tolist() == judged
         assert state.error < 0.03
 

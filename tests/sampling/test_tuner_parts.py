@@ -9,7 +9,7 @@ from plmc_numba._findings import Findings
 from plmc_numba._geometry.preconditioned import Preconditioned
 from plmc_numba._geometry.preconditioner import Preconditioner
 from plmc_numba._sampling.tuner import geometry, step
-from plmc_numba._sampling.tuner.batch_means import Tally
+from plmc_numba._sampling.tuner.batch_means import BatchMeans
 from plmc_numba._sampling.tuner.budget import BiasMeasurement, Forecast
 from plmc_numba._sampling.tuner.guess import first_guess
 from plmc_numba._sampling.tuner.modes import finds_another_mode
@@ -81,16 +81,18 @@ def test_the_largest_curvature_at_each_state():
     np.testing.assert_allclose(np.median(found / (3 * z[:, 0] ** 2 + 9)), 1, rtol=0.01)
 
 
-def tallied(ours, theirs, weight, alone_from=10**9):
+def from_batch_means(ours, theirs, weight, alone_from=10**9):
     def parts(draws):
         return draws, draws[:, :, :0]
 
-    tally = Tally(parts(ours), weight)
+    batch_means = BatchMeans(parts(ours), weight)
     for first in range(0, ours.shape[1], 701):
         piece = slice(first, first + 701)
-        tally.add(parts(ours[:, piece]), parts(theirs[:, piece]) if first < alone_from else None)
+        batch_means.add(
+            parts(ours[:, piece]), parts(theirs[:, piece]) if first < alone_from else None
+        )
     with np.errstate(all="ignore"):
-        return tally.estimates()
+        return batch_means.estimates()
 
 
 def autoregression(seed, rho, shape):
@@ -101,7 +103,7 @@ def autoregression(seed, rho, shape):
 @pytest.mark.parametrize("rho", [-0.5, 0.0, 0.9, 0.99])
 def test_standard_errors_of_an_autoregression(rho):
     x = autoregression(0, rho, (32, 3000, 20))
-    found = tallied(1e9 + x, 1e9 + x, 1.0).found
+    found = from_batch_means(1e9 + x, 1e9 + x, 1.0).found
     np.testing.assert_allclose(found.mean - 1e9, x.mean(axis=(0, 1)), atol=1e-6)
     np.testing.assert_allclose(found.sd, x.std(axis=(0, 1), ddof=1), rtol=1e-6)
     np.testing.assert_allclose(found.kurtosis, stats.kurtosis(x, (0, 1), False), rtol=1e-5)
@@ -113,9 +115,9 @@ def test_standard_errors_of_an_autoregression(rho):
 
 
 @pytest.mark.parametrize("alone_from", [1402, 10**9])
-def test_an_independent_companion_adds_its_noise(alone_from):
+def test_an_independent_coarse_chain_adds_its_noise(alone_from):
     x, y = (autoregression(seed, 0.0, (32, 2804, 200)) for seed in (0, 1))
-    found, bias, noise, *_ = tallied(x, 0.3 + 1.06 * y, 1 / 3, alone_from)
+    found, bias, noise, *_ = from_batch_means(x, 0.3 + 1.06 * y, 1 / 3, alone_from)
     np.testing.assert_allclose([bias.mean.mean(), bias.sd.mean()], [0.1, 0.02], rtol=0.02)
     spread = np.hypot(np.std(found.mean - bias.mean), 0.1 * 0.1)
     assert noise[0].mean() == pytest.approx(spread, rel=0.03)
@@ -163,11 +165,11 @@ def test_a_search_that_stalls_on_a_steep_wall_finds_no_mode_and_no_fault():
     assert not [reason for reason in findings.unchecked if "ValueError" in reason]
 
 
-def test_a_companion_is_kept_only_while_its_noise_is_what_limits_the_run():
+def test_a_coarse_chain_is_kept_only_while_its_noise_is_what_limits_the_run():
     def best(bias_noise):
         each = np.ones((2, 1))
         measured = BiasMeasurement(0 * each, bias_noise * each, 0.04 * each, z=2.0)
-        return measured.best_accompanied(aim=0.03, share=0.5)
+        return measured.best_coupled_length(aim=0.03, share=0.5)
 
     assert best(1e-4) == 1
     # 2 × 0.03/√n is below the aim only past n = 4.

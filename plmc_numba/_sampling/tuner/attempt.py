@@ -1,10 +1,10 @@
-"""One run at one step, beside the companion chains that show its bias.
+"""One run at one step, beside the coupled chains that show its bias.
 
-A built-in method's companion is its twin, the same method with twice the step. If the bias is cηᵖ,
-the twin's exceeds it by 2ᵖ − 1 times as much, so the gap gives the bias with less noise than the
-draws have, for half as many calls again. That proves nothing for a scheme that may converge to the
-wrong law, so a user's scheme runs beside a reference at a quarter of its step. MALA has no bias,
-and runs alone.
+A built-in method is coupled to a coarse chain, the same method with twice the step, for a
+Richardson estimate. If the bias is cηᵖ, the coarse chain's exceeds it by 2ᵖ − 1 times as much, so
+the gap gives the bias with less noise than the draws have, for half as many calls again. That
+proves nothing for a scheme that may converge to the wrong law, so a user's scheme is coupled to a
+reference at a quarter of its step. MALA has no bias, and runs alone.
 """
 
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ from plmc_numba._geometry.angles import wrapped
 from plmc_numba._sampling.accuracy import Accuracy
 from plmc_numba._sampling.result import Result, result_of
 from plmc_numba._sampling.sampler import Rescue, Resources, Sampler, derive
-from plmc_numba._sampling.tuner.batch_means import Estimates, Quantities, Tally
+from plmc_numba._sampling.tuner.batch_means import BatchMeans, Estimates, Quantities
 from plmc_numba._schemes.configured import ConfiguredScheme
 from plmc_numba._schemes.definition import NO_BIAS
 from plmc_numba._simd.linking import Array
@@ -54,29 +54,29 @@ class Counts(NamedTuple):
 
     ours: int
     theirs: int
-    """The companion's."""
+    """The coupled chains'."""
 
     @property
     def total(self) -> int:
         return self.ours + self.theirs
 
 
-def has_twin(method: ConfiguredScheme) -> bool:
+def has_coarse_chain(method: ConfiguredScheme) -> bool:
     return method.bias_order not in (None, NO_BIAS)
 
 
-def _companion(sampler: Sampler, rng: np.random.Generator) -> tuple[Sampler | None, float]:
+def _coupled_sampler(sampler: Sampler, rng: np.random.Generator) -> tuple[Sampler | None, float]:
     """With the factor that takes its value, less the run's, to the run's bias."""
     order = sampler.method.bias_order
     if order is None:
         return sampler.reference(_REFINEMENT, rng), -1.0
     if order == NO_BIAS:
         return None, 0.0
-    return sampler.twin(), 1 / (2**order - 1)
+    return sampler.coarse(), 1 / (2**order - 1)
 
 
 class Attempt:
-    """It tallies every `sampler.thin`-th state, and keeps every `stride`-th of those as a draw."""
+    """Every `sampler.thin`-th state enters the batch means; every `stride`-th of those is kept."""
 
     def __init__(
         self, sampler: Sampler, width: float, rng: np.random.Generator, resources: Resources
@@ -85,18 +85,18 @@ class Attempt:
         self.sampler = sampler
         self.stride = 1
         self._resources = resources
-        self._companion, self._weight = _companion(sampler, rng)
+        self._coupled, self._weight = _coupled_sampler(sampler, rng)
         farthest = _FARTHEST * max(width, float(np.abs(sampler.chains.x).max()))
         ours, theirs = np.zeros((2, len(sampler.chains.x)), np.int64)
         self._rescue = Rescue(farthest, _FASTEST, ours, theirs)
-        self._tally: Tally | None = None
+        self._batch_means: BatchMeans | None = None
         self._kept: list[Quantities] = []
-        self.accompanied = self._companion is not None
+        self.is_coupled = self._coupled is not None
         """Once this is turned off, the bias stays as it was measured."""
 
     @property
     def grad_calls(self) -> Counts:
-        theirs = self._companion.chains.grad_calls.sum() if self._companion else 0
+        theirs = self._coupled.chains.grad_calls.sum() if self._coupled else 0
         return Counts(int(self.sampler.chains.grad_calls.sum()), int(theirs))
 
     @property
@@ -109,7 +109,7 @@ class Attempt:
 
     @property
     def n_states(self) -> int:
-        """Those in the tally."""
+        """Those in the batch means."""
         return len(self.sampler.chains.x) * (self.n_steps // self.sampler.thin)
 
     def _draws_that_fit(self, floats: int) -> int:
@@ -128,16 +128,14 @@ class Attempt:
         """Chains that are `falling` from a far start may go at any speed."""
         sampler = self.sampler
         end = sampler.steps_done + n_steps
-        # An even number of draws at a time, so that the twin stops where the run does.
+        # An even number of draws at a time, so that the coarse chain stops where the run does.
         piece = 2 * sampler.thin * max(1, self._draws_that_fit(_FLOATS_AT_ONCE) // 2)
         rescue = self._rescue._replace(fastest=np.inf) if falling else self._rescue
         while sampler.steps_done < end:
             burn_in_left = max(0, sampler.burn_in - sampler.steps_done)
             count = min(burn_in_left + piece, end - sampler.steps_done)
-            companion = self._companion if self.accompanied else None
-            draws, outcome, theirs = sampler.advance_beside(
-                companion, count, self._resources, rescue
-            )
+            coupled = self._coupled if self.is_coupled else None
+            draws, outcome, theirs = sampler.advance_beside(coupled, count, self._resources, rescue)
             if draws.size:
                 ours = self._quantities(draws)
                 self._take(ours, None if theirs is None else self._quantities(theirs))
@@ -146,15 +144,15 @@ class Attempt:
 
     def _take(self, ours: Quantities, theirs: Quantities | None) -> None:
         with np.errstate(all="ignore"):
-            self._tally = self._tally or Tally(ours, self._weight)
-            first = -(self._tally.n_draws + 1) % self.stride
+            self._batch_means = self._batch_means or BatchMeans(ours, self._weight)
+            first = -(self._batch_means.n_draws + 1) % self.stride
             self._kept.append(_every(self.stride, first, ours))
-            self._tally.add(ours, theirs)
+            self._batch_means.add(ours, theirs)
 
     def estimates(self) -> Estimates:
-        assert self._tally is not None
+        assert self._batch_means is not None
         with np.errstate(all="ignore"):
-            return self._tally.estimates()
+            return self._batch_means.estimates()
 
     def thin_out(self) -> None:
         """Keep half as many draws, of the past and from now on."""

@@ -1,4 +1,4 @@
-"""The moments of a run and of its companion, kept in batches as the run goes.
+"""Batch means of a run and of its coupled chains, accumulated as the run goes.
 
 Their memory does not grow with the run. Standard errors come from the spread of the batches' means.
 """
@@ -35,7 +35,7 @@ class Estimates(NamedTuple):
     """(2, quantity): the standard errors of the mean and the sd, each less its bias."""
     constant: Array
     bias_kurtosis: Array
-    """The larger of the two sides', over the draws that gave the bias; 0 without a companion."""
+    """The larger of the two sides', over the draws that gave the bias; 0 if not coupled."""
 
 
 def variance_of_mean(batches: Array) -> Array:
@@ -73,7 +73,7 @@ class _Batched(NamedTuple):
 
 
 class _Gap(NamedTuple):
-    """The bias of the means and of the sds, from the draws that had a companion."""
+    """The bias of the means and of the sds, from the draws that were coupled."""
 
     size: Array
     variance: Array
@@ -82,8 +82,8 @@ class _Gap(NamedTuple):
     kurtosis: Array
 
 
-class Tally:
-    """The bias is `weight` times the companion's value less the run's. With 0 there is none."""
+class BatchMeans:
+    """The bias is `weight` times the coupled chains' value less the run's. With 0 there is none."""
 
     def __init__(self, first: Quantities, weight: float) -> None:
         first_draws = np.concatenate([part[:, -_FIRST_DRAWS:] for part in first], axis=2)
@@ -102,9 +102,9 @@ class Tally:
         zeros = np.zeros((2, width))
         self._gap = None if weight else _Gap(zeros, zeros, zeros, np.zeros(width))
 
-    def add(self, draws: Quantities, companions: Quantities | None) -> None:
-        """Once the companion has been left out, it stays out."""
-        if companions is None and len(self._batches) == 2:
+    def add(self, draws: Quantities, coupled: Quantities | None) -> None:
+        """Once the coupled chains have been left out, they stay out."""
+        if coupled is None and len(self._batches) == 2:
             if self._gap is None:
                 self.estimates()
             self._batches = self._batches[:1].copy()
@@ -116,11 +116,11 @@ class Tally:
             self._batches[..., n_batches // 2 :, :] = 0.0
             self._batch_length *= 2
         layout = (self._origin, 1 / self._scale, self.n_draws, self._batch_length)
-        for side, parts in enumerate((draws, companions or ())):
+        for side, parts in enumerate((draws, coupled or ())):
             for part, first in zip(parts, (0, draws[0].shape[2]), strict=False):
                 sums = self._batches[side], self._higher[side]
                 add_powers(np.ascontiguousarray(part), first, *layout, *sums)
-        self._gap = None if companions else self._gap
+        self._gap = None if coupled else self._gap
         self.n_draws += draws[0].shape[1]
 
     def _batched(self, side: int) -> _Batched:
@@ -152,7 +152,7 @@ class Tally:
         return ours.n_batches * self._batch_length / n_values / shown
 
     def _measured_gap(self, ours: _Batched, calibration: Array) -> _Gap:
-        """b = weight · (the companion's value − ours), batch by batch."""
+        """b = weight · (the coupled chains' value − ours), batch by batch."""
         theirs = self._batched(1)
         gaps = self._weight * (theirs.effects - ours.effects)
         variance = variance_of_mean(gaps) * calibration
@@ -169,8 +169,8 @@ class Tally:
 
             Var(θ − b) = Var θ + Var b − 2 Cov(θ, b),        and at least Var θ.
 
-        Var b has the companion's noise, and a share of b for the extrapolation. Arrays of two rows
-        are for the means and the sds, and are in the tally's own units until the last step.
+        Var b has the coupled chains' noise, and a share of b for the extrapolation. Arrays of two
+        rows are for the means and the sds, and are centred and scaled until the last step.
         """
         ours = self._batched(0)
         mean, sd = ours.values

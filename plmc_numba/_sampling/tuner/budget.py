@@ -19,8 +19,8 @@ _WORTHWHILE = 0.8
 _LEAST_GROWTH = 1.06
 _MOST_GROWTH = 4.0
 _UNDERSHOOT = 0.75
-# The factors by which the companion's run may yet grow.
-_ACCOMPANIED = 2.0 ** np.arange(14)
+# The factors by which the coupled chains' run may yet grow.
+_COUPLED_LENGTHS = 2.0 ** np.arange(14)
 
 
 @dataclass
@@ -110,23 +110,23 @@ class BiasMeasurement(NamedTuple):
     """The standard error of the run itself."""
     z: float
 
-    def _length_needed(self, aim: float, accompanied: float) -> float:
+    def _length_needed(self, aim: float, coupled_length: float) -> float:
         """Both lengths are multiples of the present one.
 
-        The aim must hold |bias| + z·√(own_noise²/length + bias_noise²/accompanied). The part of
-        the measured bias that could be chance falls as its noise does.
+        The aim must hold |bias| + z·√(own_noise²/length + bias_noise²/coupled_length). The part
+        of the measured bias that could be chance falls as its noise does.
         """
         chance = np.minimum(self.bias, self.bias_noise) ** 2
-        bias = np.sqrt(self.bias**2 - chance + chance / accompanied)
-        room = (np.maximum(aim - bias, 0.0) / self.z) ** 2 - self.bias_noise**2 / accompanied
+        bias = np.sqrt(self.bias**2 - chance + chance / coupled_length)
+        room = (np.maximum(aim - bias, 0.0) / self.z) ** 2 - self.bias_noise**2 / coupled_length
         if not room.min() > 0:
             return math.inf
-        return max(float(np.max(self.own_noise**2 / room)), accompanied)
+        return max(float(np.max(self.own_noise**2 / room)), coupled_length)
 
-    def best_accompanied(self, aim: float, share: float) -> float:
-        """For how many times the present length the companion is worth its `share` more calls."""
-        costs = [self._length_needed(aim, each) + share * each for each in _ACCOMPANIED]
-        return float(_ACCOMPANIED[np.argmin(costs)]) if math.isfinite(min(costs)) else math.inf
+    def best_coupled_length(self, aim: float, share: float) -> float:
+        """For how many times the present length the coupling is worth its `share` more calls."""
+        costs = [self._length_needed(aim, each) + share * each for each in _COUPLED_LENGTHS]
+        return float(_COUPLED_LENGTHS[np.argmin(costs)]) if math.isfinite(min(costs)) else math.inf
 
 
 def growth(needed: float) -> float:

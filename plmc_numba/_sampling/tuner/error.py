@@ -54,7 +54,7 @@ def transient(draws: Array, threads: int) -> Array:
 
 
 def _heavy_deterministics(estimates: Estimates, density: Density) -> Array:
-    """A few of the companion's draws can decide the bias, as a few of the run's can the sd."""
+    """A few of the coupled draws can decide the bias, as a few of the run's can the sd."""
     kurtosis = np.maximum(estimates.found.kurtosis, estimates.bias_kurtosis)
     columns = density.variables.deterministic_columns() if density.variables else []
     heavy = np.zeros(len(kurtosis), bool)

@@ -37,7 +37,7 @@ class Goal(Protocol):
 
 
 def _length_after(attempt: Attempt, n_steps: float) -> int:
-    """Rounded up to whole draws, and to whole steps of the twin."""
+    """Rounded up to whole draws, and to whole steps of the coarse chain."""
     unit = math.lcm(2, attempt.sampler.thin)
     return attempt.n_steps + unit * math.ceil(n_steps / unit)
 

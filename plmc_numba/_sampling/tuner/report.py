@@ -108,7 +108,7 @@ def _has_another_mode(
 
 
 def _moments(attempt: Attempt, state: Assessment, error: float) -> Moments | None:
-    """None if the draws are all the states that were tallied."""
+    """None if the draws are all the states in the batch means."""
     if attempt.stride == 1:
         return None
     found = state.estimates.found

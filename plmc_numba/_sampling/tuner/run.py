@@ -11,7 +11,7 @@ from plmc_numba._findings import Findings
 from plmc_numba._sampling.result import Result
 from plmc_numba._sampling.sampler import Resources, Sampler
 from plmc_numba._sampling.tuner import report, step
-from plmc_numba._sampling.tuner.attempt import Attempt, has_twin
+from plmc_numba._sampling.tuner.attempt import Attempt, has_coarse_chain
 from plmc_numba._sampling.tuner.budget import Budget, Forecast, growth
 from plmc_numba._sampling.tuner.error import Assessment
 from plmc_numba._sampling.tuner.goals import goal_of
@@ -28,13 +28,13 @@ _GAP = 0.5
 _FIRST_LOOK = 1500
 _LEAST_DRAWS = 16
 _FIRST_SHARE = 0.25
-# A rescued companion hides a little of the bias, so it may diverge only this often for each
+# A rescued coupled chain hides a little of the bias, so it may diverge only this often for each
 # independent draw. The run's own chains may not diverge at all.
 _MOST_RESCUES = 0.004
 # Divergences shrink the step by this, so many times at most. After that the cause is a funnel.
 _SHRINK = 0.6
 _MOST_SHRINKS = 6
-# The companion stops once the bias is known to this share of the aim, if not before.
+# The coupled chains stop once the bias is known to this share of the aim, if not before.
 _BIAS_KNOWN = 0.07
 # Without a tolerance or a budget of the caller's, a run that cannot come within the first factor
 # of its aim stops at the second share of the budget.
@@ -43,9 +43,9 @@ _HOPELESS_SHARE = 0.25
 # MALA's step is set by this many short runs, each of this many proposals.
 _PILOTS = 4
 _PILOT_PROPOSALS = 500
-# A step's calls with those of a twin are at most this many, and with those of a reference the next.
-_CALLS_WITH_A_TWIN = 3
-_CALLS_WITHOUT = 11
+# A step's calls with those of a coarse chain are at most this many, and with a reference the next.
+_CALLS_WITH_COARSE = 3
+_CALLS_WITH_REFERENCE = 11
 
 
 class _Restart(NamedTuple):
@@ -93,7 +93,7 @@ class _Tuner:
         request = self.request
         prepared = self.prepared
         relaxation = self._relaxation(method)
-        calls_a_step = _CALLS_WITH_A_TWIN if has_twin(method) else _CALLS_WITHOUT
+        calls_a_step = _CALLS_WITH_COARSE if has_coarse_chain(method) else _CALLS_WITH_REFERENCE
         affordable = max(_FIRST_SHARE * self.budget.left / (request.n_chains * calls_a_step), 1.0)
         thin = self.goal.thin(min(_GAP * relaxation / prepared.slowdown, affordable / _LEAST_DRAWS))
         burn_in = request.burn_in
@@ -140,15 +140,15 @@ class _Tuner:
         for_the_aim = forecast.calls_for(self.request.aim, 1.0) / calls.total
         lengthening = growth(max(for_the_aim, state.lengthening_to_mix))
         calls_a_step = (
-            calls.total if attempt.accompanied else calls.ours
+            calls.total if attempt.is_coupled else calls.ours
         ) / attempt.sampler.steps_done
         affordable = self._calls_worth_spending(attempt, forecast) / calls_a_step
         return min((lengthening - 1) * attempt.n_steps, affordable)
 
-    def _worth_accompanying(self, attempt: Attempt, state: Assessment) -> float:
-        """Until the run is how many times as long. The companion also watches for divergences."""
+    def _worth_coupling(self, attempt: Attempt, state: Assessment) -> float:
+        """Until the run is how many times as long. The coupled chains also show divergences."""
         aim = self.request.aim
-        if not attempt.accompanied:
+        if not attempt.is_coupled:
             return 1.0
         if attempt.divergences.total:
             return math.inf
@@ -157,7 +157,7 @@ class _Tuner:
         if not self.goal.spends_the_budget:
             return math.inf
         calls = attempt.grad_calls
-        return state.bias_measurement.best_accompanied(aim, calls.theirs / calls.ours)
+        return state.bias_measurement.best_coupled_length(aim, calls.theirs / calls.ours)
 
     def _in_full(self, state: Assessment, attempt: Attempt) -> Assessment:
         return report.assess_in_full(state, attempt, self.request, self.resources)
@@ -175,10 +175,10 @@ class _Tuner:
             if is_met:
                 return _End(state)
 
-            together = self._worth_accompanying(attempt, state)
-            attempt.accompanied = together > 1
+            together = self._worth_coupling(attempt, state)
+            attempt.is_coupled = together > 1
             wanted = self._steps_wanted(attempt, state, forecast)
-            if attempt.accompanied:
+            if attempt.is_coupled:
                 wanted = min(wanted, (together - 1) * attempt.n_steps)
             more, goes_on = self.goal.more_steps(attempt, wanted)
             if not goes_on:

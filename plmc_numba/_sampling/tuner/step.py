@@ -16,8 +16,8 @@ from plmc_numba._targets.density import Gradient
 # The curvature is measured at this many states, by this many power iterations at each.
 _STATES = 192
 _ITERATIONS = 6
-# The twin takes twice the step. It is stable at this many times the typical curvature, and as far
-# beyond a rare one, which this share of the states exceed, as that is beyond the typical.
+# The coarse chain takes twice the step. It is stable at this many times the typical curvature, and
+# as far beyond a rare one, which this share of the states exceed, as that is beyond the typical.
 _TYPICAL_MARGIN = 2.0
 _RARE = 0.02
 # γσ in the widest direction. A Gaussian's means and sds converge equally fast at about 0.6. Where
