@@ -1,4 +1,4 @@
-"""Midpoint Langevin samplers and their rivals, compiled with Numba, with tools to measure error."""
+"""Midpoint Langevin samplers and baselines, compiled with Numba, with tools to measure error."""
 
 from plmc_numba._analysis.exact import exact_law
 from plmc_numba._analysis.law import ExactLaw

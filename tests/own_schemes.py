@@ -102,7 +102,7 @@ def shark(block):
 
 
 @overdamped
-def slipped_heun(block):
+def mistaken_heun(block):
     """Its weights are a little off, which leaves an error of the first order."""
     x, eta = block.x, block.step_size
     noise = block.noise(eta)[0]

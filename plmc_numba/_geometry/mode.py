@@ -56,9 +56,9 @@ def hessian_at(gradient: Gradient, x: Array, scales: Array, dense: bool) -> tupl
         hessian = np.concatenate(parts)
         diagonal = np.abs(np.diag(hessian) if dense else hessian)
         implied = np.clip(np.nan_to_num(diagonal**-0.5, nan=0.0), scales / 100, scales * 100)
-        settled = np.abs(np.log10(implied / scales)).max() < 1
-        scales = np.sqrt(implied * scales) if not settled else implied
-        if settled:
+        converged = np.abs(np.log10(implied / scales)).max() < 1
+        scales = np.sqrt(implied * scales) if not converged else implied
+        if converged:
             break
     hessian = np.nan_to_num(hessian, nan=0.0, posinf=0.0, neginf=0.0)
     return ((hessian + hessian.T) / 2 if dense else hessian), scales

@@ -1,4 +1,4 @@
-"""The change of coordinates x = centre + S z."""
+"""The change of coordinates x = centre + S z. SSᵀ is the inverse mass matrix."""
 
 from typing import NamedTuple
 

@@ -62,13 +62,13 @@ def _choose_times(block: Block) -> tuple[Array, Array]:
     count = m
     while count:
         ages = block.uniform(waiting[:count])
-        rivals = block.uniform(waiting[:count])
+        thresholds = block.uniform(waiting[:count])
         count = 0
         for r in range(len(ages)):
             i = waiting[r]
             first[i] = eta * (1 - ages[r])
             waiting[count] = i
-            count += eta * ages[r] < _fading_age(rivals[r], friction, loss)
+            count += eta * ages[r] < _fading_age(thresholds[r], friction, loss)
     return first, second
 
 

@@ -1,4 +1,7 @@
-"""Langevin Monte Carlo: s′ = A(η)s − G(η)g₀ + m(η). One gradient call a step."""
+"""Langevin Monte Carlo: s′ = A(η)s − G(η)g₀ + m(η). One gradient call a step.
+
+Overdamped, it is the unadjusted Langevin algorithm (ULA).
+"""
 
 from plmc_numba._engine.block import Block
 from plmc_numba._schemes.definition import Needs, SchemeDefinition, fixed_calls

@@ -1,4 +1,4 @@
-"""Slips and edits in a PyMC model give the right answer, or name their cause."""
+"""Mistakes and edits in a PyMC model give the right answer, or name their cause."""
 
 import threading
 

@@ -97,12 +97,12 @@ def test_the_weak_error_of_a_users_scheme(scheme):
     assert error.resolved and abs(error.value - exact) < 0.75 * (error.high - error.low)
 
 
-def test_a_slip_shows_as_the_first_order():
+def test_a_mistake_shows_as_the_first_order():
     def order(scheme):
         coarse, fine = (plmc.weak_error(LOGCOSH, scheme, eta, rng=0) for eta in (1e-3, 1e-4))
         return math.log10(coarse.w2.value / fine.w2.value)
 
-    assert (order(own.slipped_heun), order(own.HEUN)) == pytest.approx((1, 2), abs=0.02)
+    assert (order(own.mistaken_heun), order(own.HEUN)) == pytest.approx((1, 2), abs=0.02)
 
 
 def test_a_scale_that_is_written_into_a_step_is_kept():

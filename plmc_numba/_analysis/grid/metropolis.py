@@ -149,10 +149,10 @@ def cheapest_run(profile: Profile, epsilon: float, metric: str, start: float) ->
             found = chain.after(n_steps)
             return {"w2": found.w2, "w2_lower": found.bures, "tv": found.tv}[metric]
 
-        settled = next(
+        mixed_by = next(
             (2**n for n in range(40) if max(error(2**n), error(2**n + 1)) < epsilon / 2), 0
         )
-        return settling_time(error, epsilon, settled) if settled else 1e30
+        return settling_time(error, epsilon, mixed_by) if mixed_by else 1e30
 
     @cache
     def cost(log_eta: float) -> float:

@@ -33,10 +33,10 @@ def critical_value(dim: int) -> float:
 def transient(draws: Array, threads: int) -> Array:
     """How far the first draws pull each mean and sd, in sds; 0 where that could be chance."""
     _, n, dim = draws.shape
-    settled = from_moments(draws[:, n // 4 :], threads)
+    stationary = from_moments(draws[:, n // 4 :], threads)
     pulls = np.zeros((2, dim))
-    noise = np.array([settled.mcse_mean, settled.mcse_sd]) / settled.sd * (3 / 4) ** 0.5
-    offsets = (draws - settled.mean) / settled.sd
+    noise = np.array([stationary.mcse_mean, stationary.mcse_sd]) / stationary.sd * (3 / 4) ** 0.5
+    offsets = (draws - stationary.mean) / stationary.sd
     powers = np.array(
         [offsets.mean(axis=0), np.einsum("cnd,cnd->nd", offsets, offsets) / len(draws)]
     )

@@ -20,10 +20,10 @@ from plmc_numba._sampling.sampler import Resources
 from plmc_numba._sampling.tuner.attempt import Attempt
 from plmc_numba._sampling.tuner.budget import Budget
 from plmc_numba._sampling.tuner.error import Assessment, transient
-from plmc_numba._sampling.tuner.goals import Goal
 from plmc_numba._sampling.tuner.modes import finds_another_mode
 from plmc_numba._sampling.tuner.preparation import Prepared
 from plmc_numba._sampling.tuner.request import Request
+from plmc_numba._sampling.tuner.stopping import StoppingRule
 
 # If the whole budget leaves R-hat above this, the chains' spread says nothing about their error.
 _CHAINS_APART = 1.1
@@ -34,7 +34,7 @@ _DRAWS_SEEN = 2000
 class Finished(NamedTuple):
     attempt: Attempt
     state: Assessment
-    goal: Goal
+    rule: StoppingRule
     ran_out: str | None
     """What ran out before the aim was met."""
     seconds: float
@@ -79,10 +79,10 @@ def _verdict(run: Finished, budget: Budget) -> tuple[list[str], float]:
     if divergences := run.attempt.divergences.ours:
         return [_funnel(divergences, "among the draws"), *state.complaints()], math.inf
     calls = budget.spent + run.attempt.grad_calls.total
-    complaints = run.goal.shortfall(state.error, run.ran_out, calls)
-    if run.goal.spends_the_budget and run.ran_out and budget.divergences:
+    complaints = run.rule.shortfall(state.error, run.ran_out, calls)
+    if run.rule.spends_the_budget and run.ran_out and budget.divergences:
         complaints.append(_funnel(budget.divergences, "at larger steps"))
-    apart = run.goal.spends_the_budget and state.r_hat > _CHAINS_APART
+    apart = run.rule.spends_the_budget and state.r_hat > _CHAINS_APART
     return complaints + state.complaints(), math.inf if apart else state.error
 
 

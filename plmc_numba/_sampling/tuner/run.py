@@ -14,9 +14,9 @@ from plmc_numba._sampling.tuner import report, step
 from plmc_numba._sampling.tuner.attempt import Attempt, has_coarse_chain
 from plmc_numba._sampling.tuner.budget import Budget, Forecast, growth
 from plmc_numba._sampling.tuner.error import Assessment
-from plmc_numba._sampling.tuner.goals import goal_of
 from plmc_numba._sampling.tuner.preparation import prepare
 from plmc_numba._sampling.tuner.request import Request
+from plmc_numba._sampling.tuner.stopping import stopping_rule
 from plmc_numba._schemes.configured import ConfiguredScheme
 from plmc_numba._targets.density import Density
 
@@ -65,7 +65,7 @@ class _Tuner:
     ) -> None:
         self.density = density
         self.request = request
-        self.goal = goal_of(request)
+        self.rule = stopping_rule(request)
         self.rng = rng
         self.resources = resources
         self.budget = Budget(request.most_calls)
@@ -95,7 +95,7 @@ class _Tuner:
         relaxation = self._relaxation(method)
         calls_a_step = _CALLS_WITH_COARSE if has_coarse_chain(method) else _CALLS_WITH_REFERENCE
         affordable = max(_FIRST_SHARE * self.budget.left / (request.n_chains * calls_a_step), 1.0)
-        thin = self.goal.thin(min(_GAP * relaxation / prepared.slowdown, affordable / _LEAST_DRAWS))
+        thin = self.rule.thin(min(_GAP * relaxation / prepared.slowdown, affordable / _LEAST_DRAWS))
         burn_in = request.burn_in
         if burn_in is None:
             burn_in = 2 * math.ceil(min(_BURN_IN * relaxation, affordable) / 2)
@@ -105,7 +105,7 @@ class _Tuner:
         sampler = Sampler.start(prepared.space, method, states, self.rng, burn_in, thin)
         attempt = Attempt(sampler, math.sqrt(prepared.shape.widest), self.rng, self.resources)
         length = min(_FIRST_LOOK * relaxation / request.n_chains, affordable)
-        return attempt, self.goal.fitted(attempt, max(length, _LEAST_DRAWS * thin))
+        return attempt, self.rule.fitted(attempt, max(length, _LEAST_DRAWS * thin))
 
     def _note_divergence(self) -> None:
         self.shrinks += 1
@@ -115,7 +115,7 @@ class _Tuner:
         """For divergences, or for a bias that a smaller step removes more cheaply."""
         calls = attempt.grad_calls.total
         left = self.budget.left - calls
-        shrink = None if is_met else self.goal.shrink(attempt, forecast, left)
+        shrink = None if is_met else self.rule.shrink(attempt, forecast, left)
         states = attempt.n_steps * self.request.n_chains
         draws = states / self._relaxation(attempt.sampler.method)
         most_rescues = _MOST_RESCUES * max(draws, _FIRST_LOOK)
@@ -154,7 +154,7 @@ class _Tuner:
             return math.inf
         if state.knows_bias(_BIAS_KNOWN * aim):
             return 1.0
-        if not self.goal.spends_the_budget:
+        if not self.rule.spends_the_budget:
             return math.inf
         calls = attempt.grad_calls
         return state.bias_measurement.best_coupled_length(aim, calls.theirs / calls.ours)
@@ -166,9 +166,9 @@ class _Tuner:
         attempt.advance(attempt.sampler.burn_in + first_look, falling=self.from_starts)
         while True:
             state = report.assess(attempt)
-            if self.goal.is_met(state):
+            if self.rule.is_met(state):
                 state = self._in_full(state, attempt)
-            is_met = self.goal.is_met(state)
+            is_met = self.rule.is_met(state)
             forecast = state.forecast(attempt.sampler.method.bias_order, attempt.grad_calls.total)
             if restart := self._restart(attempt, forecast, is_met):
                 return restart
@@ -180,7 +180,7 @@ class _Tuner:
             wanted = self._steps_wanted(attempt, state, forecast)
             if attempt.is_coupled:
                 wanted = min(wanted, (together - 1) * attempt.n_steps)
-            more, goes_on = self.goal.more_steps(attempt, wanted)
+            more, goes_on = self.rule.more_steps(attempt, wanted)
             if not goes_on:
                 ran_out = "memory" if more < wanted else "gradient calls (max_grad_calls)"
                 return _End(self._in_full(state, attempt), ran_out)
@@ -196,7 +196,7 @@ class _Tuner:
                 if isinstance(outcome, _End):
                     seconds = time.perf_counter() - started
                     run = report.Finished(
-                        attempt, outcome.state, self.goal, outcome.ran_out, seconds
+                        attempt, outcome.state, self.rule, outcome.ran_out, seconds
                     )
                     return report.result(
                         run, self.request, self.prepared, self.budget, findings, self.rng

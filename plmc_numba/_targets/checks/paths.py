@@ -79,7 +79,7 @@ class Lines:
     def _fault_among(self, starts: Array, ends: Array) -> Fault | None:
         gaps = self._gaps(starts, ends, panels=1)
         least = _LEAST_GAP_IN_FLOAT32 if gaps.in_float32 else _LEAST_GAP
-        for panels, most_lines, must_settle_within in _REFINEMENTS:
+        for panels, most_lines, most_change in _REFINEMENTS:
             worst = np.argsort(-gaps.excess)[:most_lines]
             worst = worst[gaps.excess[worst] > least]
             if not len(worst):
@@ -88,7 +88,7 @@ class Lines:
             ends = ends[worst]
             coarser = gaps.value[worst]
             gaps = self._gaps(starts, ends, panels)
-            if abs(1 - coarser[0] / gaps.value[0]) > must_settle_within:
+            if abs(1 - coarser[0] / gaps.value[0]) > most_change:
                 return None
         if gaps.excess[0] <= least or self._is_random(starts):
             return None

@@ -14,7 +14,7 @@ _POOR_ERROR = 0.1
 _NEGLIGIBLE_GROWTH = 20
 
 
-class Goal(Protocol):
+class StoppingRule(Protocol):
     spends_the_budget: bool
     """If so, a run that ends short of its aim has shown that more calls would not help."""
 
@@ -42,7 +42,7 @@ def _length_after(attempt: Attempt, n_steps: float) -> int:
     return attempt.n_steps + unit * math.ceil(n_steps / unit)
 
 
-class _ReachTheAim:
+class _FixedWidth:
     spends_the_budget = True
 
     def __init__(self, request: Request) -> None:
@@ -84,7 +84,7 @@ class _ReachTheAim:
         ]
 
 
-class _RunTheLength:
+class _FixedLength:
     spends_the_budget = False
 
     def __init__(self, request: Request, n_steps: int) -> None:
@@ -116,5 +116,5 @@ class _RunTheLength:
         return [f"bias and Monte Carlo error may reach {error:.2g} sd: raise n_steps, or omit it"]
 
 
-def goal_of(request: Request) -> Goal:
-    return _RunTheLength(request, request.n_steps) if request.n_steps else _ReachTheAim(request)
+def stopping_rule(request: Request) -> StoppingRule:
+    return _FixedLength(request, request.n_steps) if request.n_steps else _FixedWidth(request)
