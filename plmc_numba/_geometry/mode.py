@@ -10,11 +10,12 @@ import numpy as np
 
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Gradient
+from plmc_numba._targets.quadrature import slopes_along, unit_rule
 
 DENSE_LIMIT = 500
 # Differences span this share of a standard deviation: wide enough for a float32 gradient.
 _SPAN = 0.01
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_NODES, _WEIGHTS = unit_rule(12)
 NO_MODE = (
     "no mode was found, because the density keeps growing: check that grad is the gradient of "
     "MINUS the log density, and that the density is proper"
@@ -96,8 +97,7 @@ def stretched_scales(gradient: Gradient, centre: Array, scales: Array) -> Array:
 
 def rise(gradient: Gradient, start: Array, end: Array) -> float:
     """f(end) − f(start), by Gauss's rule along the straight line."""
-    points = start + np.outer((_NODES + 1) / 2, end - start)
-    return float(_WEIGHTS @ gradient(points) @ (end - start) / 2)
+    return float(_WEIGHTS @ slopes_along(gradient, start, end, _NODES))
 
 
 def line_search(gradient: Gradient, x: Array, direction: Array, slope: float) -> float:

@@ -10,6 +10,7 @@ from plmc_numba._schemes.theory.moments import flow_over
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.checks.paths import Lines
 from plmc_numba._targets.checks.potential import in_order_of_interest
+from plmc_numba._targets.quadrature import slopes_along, unit_rule
 
 # The checks see at most this many numbers of the draws, and may take this share of the run's time
 # or this many seconds.
@@ -24,7 +25,7 @@ _POINTS_FOR_SPREAD = 256
 _SUSPECT_SDS = 10
 _LOST_HEIGHT = 100
 _LEAST_ACCEPTANCE = 0.02
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
+_NODES, _WEIGHTS = unit_rule(5)
 
 
 def _some_draws(draws: Array) -> Array:
@@ -59,11 +60,11 @@ def _ran_off(sampler: Sampler, starts: Array, n_steps: int) -> list[str]:
     if distances[chain] < _SUSPECT_SDS * reach:
         return []
     # The gradient need not be defined on the straight line, nor take this many rows.
-    shares = np.array([0.0, 1.0, *(_NODES + 1) / 2])
+    shares = np.array([0.0, 1.0, *_NODES])
     gradient = guarded(sampler.space.evaluator())
-    slopes = gradient(starts[chain] + np.outer(shares, moves[chain])) @ moves[chain]
+    slopes = slopes_along(gradient, starts[chain], sampler.chains.x[chain], shares)
     at_start, at_end, *on_the_way = slopes
-    rise = _WEIGHTS @ on_the_way / 2
+    rise = _WEIGHTS @ on_the_way
     lost = _LOST_HEIGHT * len(moves[chain])
     if not rise < lost:
         cause = "far above the target's mass, so the step is unstable: lower step_size"

@@ -18,7 +18,8 @@ from plmc_numba._simd.compiler import uncached
 from plmc_numba._simd.linking import Array, Box, Closure
 from plmc_numba._targets.base import BaseTarget
 from plmc_numba._targets.density import Density, Symmetry, evaluate, gradient_closure
-from plmc_numba._targets.shell import NODES, WEIGHTS, Shell
+from plmc_numba._targets.quadrature import CELL_NODES, CELL_WEIGHTS
+from plmc_numba._targets.shell import Shell
 
 # function(box, points, out), where the box holds a `Potential` if the function needs one
 _Loop = Callable[[Any, Array, Array], None]
@@ -51,8 +52,9 @@ def _loops(slope: Any) -> dict[str, _Loop]:
             cell = np.searchsorted(radii, radius, side="right") - 1
             half = (radius - radii[cell]) / 2
             out[i, 0] = values[cell]
-            for n in range(len(NODES)):
-                out[i, 0] += half * WEIGHTS[n] * slope(radii[cell] + half * (1 + NODES[n]))
+            for n in range(len(CELL_NODES)):
+                node = radii[cell] + half * (1 + CELL_NODES[n])
+                out[i, 0] += half * CELL_WEIGHTS[n] * slope(node)
 
     return {"slopes": slopes, "gradient": gradient, "potential": potential}
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from plmc_numba._simd.linking import Array
+from plmc_numba._targets.quadrature import antiderivative, cell_integrals
 
 Slope = Callable[[Array], Array]
 
@@ -24,13 +25,6 @@ _QUANTILES = 500
 _LONG_TAIL = 0.7
 # The variance is infinite at an index of 2, which rounding must not lift above it.
 _LEAST_TAIL_INDEX = 2 + 1e-6
-NODES, WEIGHTS = np.polynomial.legendre.leggauss(3)
-
-
-def _cell_integrals(function: Slope, edges: Array) -> Array:
-    halves = np.diff(edges) / 2
-    nodes = (edges[:-1] + halves)[:, None] + halves[:, None] * NODES
-    return halves * (function(nodes.ravel()).reshape(nodes.shape) @ WEIGHTS)
 
 
 def _summed_from(increments: Array, origin: int) -> Array:
@@ -70,7 +64,7 @@ class Shell:
         high = _WIDEST_LOG_RADIUS
         for zoom in range(_MOST_ZOOMS):
             logs = np.linspace(low, high, _CELLS + 1)
-            heights = np.append(0.0, np.cumsum(_cell_integrals(rise, logs)))
+            heights = antiderivative(rise, logs)
             # A NaN spreads to all larger radii. That is harmless if it starts beyond the shell.
             known = np.flatnonzero(~np.isnan(heights))[-1]
             heights -= heights[: known + 1].min()
@@ -119,7 +113,7 @@ class Shell:
         outer = self._radii[-1] * np.geomspace(1, 1e6, _CELLS // 4)
         radii = np.unique(np.concatenate([inner, self._radii[::4], outer]))
         with np.errstate(all="ignore"):
-            increments = _cell_integrals(self._slope, radii)
+            increments = cell_integrals(self._slope, radii)
             return Potential(
                 radii, _summed_from(increments, int(np.searchsorted(radii, self.mean)))
             )

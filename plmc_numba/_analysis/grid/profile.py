@@ -14,6 +14,7 @@ from plmc_numba._errors import Unresolved
 from plmc_numba._geometry.mode import find_mode
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Density
+from plmc_numba._targets.quadrature import antiderivative
 
 # The table reaches up to this height.
 _DEPTH = 40.0
@@ -26,7 +27,6 @@ _MOST_CELLS = 2**20
 _CELLS_IN_A_WIDTH = 200
 # In widths of the mode. It goes far beyond the first mode's mass, in case there is another.
 _SCAN = np.append(0.0, np.geomspace(1e-4, 1e4, 4000))
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
 class Profile:
@@ -88,10 +88,8 @@ class Profile:
         return near
 
     def _rise(self, x: Array) -> Array:
-        """f − f(x[0]), by Gauss–Legendre on each cell."""
-        halves = np.diff(x) / 2
-        slopes = self.slope((x[:-1] + halves)[:, None] + halves[:, None] * _NODES)
-        return np.append(0.0, np.cumsum(halves * (slopes @ _WEIGHTS)))
+        """f − f(x[0])."""
+        return antiderivative(self.slope, x)
 
     def _width(self, side: float) -> float:
         """About the distance at which f has risen by 1."""

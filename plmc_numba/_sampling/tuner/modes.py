@@ -11,6 +11,7 @@ from plmc_numba._geometry.mode import FLAT, hessian_at
 from plmc_numba._sampling.tuner.guess import laplace_factor
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Gradient
+from plmc_numba._targets.quadrature import slopes_along, unit_rule
 
 # Searches start this many sds out in every coordinate, in two opposite directions each.
 _DISTANCES = (4, 16, 64, 256)
@@ -21,7 +22,7 @@ _HOME = 3.0
 _STALLED = 1e-3
 # A mode does not matter if, by Laplace's method, it would add less than this share to a variance.
 _NEGLIGIBLE = 1e-6
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
+_NODES, _WEIGHTS = unit_rule(64)
 
 
 def _wherever_defined(gradient: Gradient, points: Array) -> Array:
@@ -64,11 +65,6 @@ def descend(gradient: Gradient, starts: Array) -> tuple[Array, Array]:
     return z, resting
 
 
-def _slopes(gradient: Gradient, start: Array, end: Array) -> Array:
-    """Of f along the straight line, at the nodes of a rule for its integral."""
-    return gradient(start + np.outer((_NODES + 1) / 2, end - start)) @ (end - start)
-
-
 def _matters(gradient: Gradient, point: Array, own_mode: Array) -> bool:
     """Whether `point` is a true mode, behind a ridge, and not far lower than the draws."""
     hessian, scales = hessian_at(gradient, point, np.ones(len(point)), True)
@@ -87,13 +83,13 @@ def _matters(gradient: Gradient, point: Array, own_mode: Array) -> bool:
     sides = np.vstack([factor.T, -factor.T])
     if not (np.einsum("nd,nd->n", gradient(point + 2 * sides), sides) > 0).all():
         return False
-    slopes = _slopes(gradient, own_mode, point)
-    heights = np.cumsum(_WEIGHTS * slopes) / 2
+    slopes = slopes_along(gradient, own_mode, point, _NODES)
+    heights = np.cumsum(_WEIGHTS * slopes)
     if not heights.max() > max(heights[-1], 0.0) + 0.01:
         return False
-    slopes = _slopes(gradient, np.zeros(len(point)), point)
+    slopes = slopes_along(gradient, np.zeros(len(point)), point, _NODES)
     # The rule cannot follow a kink or a high ridge closely.
-    height = _WEIGHTS @ (slopes - 0.02 * np.abs(slopes)) / 2
+    height = _WEIGHTS @ (slopes - 0.02 * np.abs(slopes))
     share = np.linalg.slogdet(factor)[1] - height + math.log(point @ point)
     return bool(share > math.log(_NEGLIGIBLE))
 

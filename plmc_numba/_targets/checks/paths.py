@@ -13,6 +13,7 @@ import numpy as np
 
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Gradient
+from plmc_numba._targets.quadrature import unit_rule
 
 # A gap of this size between two draws moves the means by about a hundredth of an sd.
 _LEAST_GAP = 0.02
@@ -24,7 +25,7 @@ _LEAST_GAP_IN_FLOAT32 = 0.25
 _GRADIENT_ACCURACY = 1e-3
 _GRADIENT_ROUNDING = 1e-6
 _ROUNDINGS_IN_F = 16
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
+_NODES, _WEIGHTS = unit_rule(5)
 _LINES_AT_ONCE = 16
 # Each refinement's panels, how many of the worst lines get it, and the share by which it may
 # still change the worst gap.
@@ -100,8 +101,8 @@ class Lines:
 
     def _gaps(self, starts: Array, ends: Array, panels: int) -> _Gaps:
         """By Gauss–Legendre quadrature on equal panels."""
-        shares = ((np.arange(panels)[:, None] + (_NODES + 1) / 2) / panels).ravel()
-        weights = np.tile(_WEIGHTS, panels) / (2 * panels)
+        shares = ((np.arange(panels)[:, None] + _NODES) / panels).ravel()
+        weights = np.tile(_WEIGHTS, panels) / panels
         slopes = np.concatenate([*self._slopes(starts, ends - starts, shares)])
         slopes = slopes.reshape(len(starts), len(shares))
         values = self._potential(np.concatenate([starts, ends])).reshape(2, len(starts))
