@@ -24,15 +24,12 @@ from plmc_numba._engine.loops import (
     diverged_chain,
     next_slot,
 )
-from plmc_numba._engine.noise import SOURCE_ARGUMENTS
+from plmc_numba._engine.noise import AREA_DIVISORS, SOURCE_ARGUMENTS
 from plmc_numba._engine.run import Oracle, Stepper, launch, layout, new_block
 from plmc_numba._engine.threads import Outcome, Worker
 from plmc_numba._simd.compiler import inline, kernel
 from plmc_numba._simd.linking import Array, Box, closure, view
 from plmc_numba._simd.random import fill_normals, fill_uniforms
-
-# The variances of an increment and its two Lévy areas, for a unit of time.
-_AREAS = (1.0, 1 / 12, 1 / 720)
 
 
 class OutOfAxes(Exception):
@@ -98,7 +95,8 @@ def _noise(
         c = column(r, len(durations))
         for n in range(components):
             if components == 3:
-                sd = math.sqrt(durations[c] * _AREAS[n])
+                # Dividing the duration would round differently, and change seeded draws.
+                sd = math.sqrt(durations[c] * (1 / AREA_DIVISORS[n]))
             elif len(table) == 1:
                 sd = math.sqrt(2 * durations[c])
             else:
