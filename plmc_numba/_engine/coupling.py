@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from plmc_numba._engine.block import Chains, block_at, exchange, take_step
+from plmc_numba._engine.block import Chains
+from plmc_numba._engine.block_control import block_at, exchange, take_step
 from plmc_numba._engine.loops import (
     INWARD,
     NO_DIVERGENCE,

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from plmc_numba._engine.block import Chains, block_at, exchange, take_step
+from plmc_numba._engine.block import Chains
+from plmc_numba._engine.block_control import block_at, exchange, take_step
 from plmc_numba._simd.compiler import inline, kernel
 from plmc_numba._simd.linking import Array, flat, view
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from plmc_numba._engine import levy, loops, stored_path
 from plmc_numba._engine.blas import one_blas_thread
-from plmc_numba._engine.block import HEADER_WORDS, Chains, set_up
+from plmc_numba._engine.block import HEADER_WORDS, Chains
+from plmc_numba._engine.block_control import set_up
 from plmc_numba._engine.loops import Range, Recorder
 from plmc_numba._engine.noise import fresh_noise
 from plmc_numba._engine.threads import Outcome, Worker, run_in_chunks

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from plmc_numba._engine.block import Chains, block_at, take_step
+from plmc_numba._engine.block import Chains
+from plmc_numba._engine.block_control import block_at, take_step
 from plmc_numba._engine.coefficients import NOISE_V, NOISE_X, SLOPE
 from plmc_numba._engine.flows import column
 from plmc_numba._engine.noise import AREA_DIVISORS, SOURCE_ARGUMENTS
