@@ -14,6 +14,7 @@ from plmc_numba._engine.block_control import set_up
 from plmc_numba._engine.loops import Range, Recorder
 from plmc_numba._engine.noise import fresh_noise
 from plmc_numba._engine.threads import Outcome, Worker, run_in_chunks
+from plmc_numba._simd.callback import surfacing_errors
 from plmc_numba._simd.linking import Array, Closure, aligned_copy, aligned_empty, aligned_zeros
 from plmc_numba._simd.product import TILE_ROWS
 from plmc_numba._simd.random import fill_normals, seed_streams
@@ -109,6 +110,26 @@ def new_block(
     return header.ctypes.data
 
 
+class Unrecorded:
+    """Advances `chains` in place, in the calling thread, and keeps no draws."""
+
+    def __init__(
+        self, stepper: Stepper, oracle: Oracle, noise: Closure, chains: Chains, block_size: int
+    ) -> None:
+        n_chains, dim = chains.x.shape
+        self._keep: list[Any] = []
+        block = new_block(stepper, oracle, noise, chains, block_size, self._keep)
+        nothing = Recorder(np.empty((n_chains, 0, dim)), 0, 1)
+        self._advance = partial(
+            loops.advance, block, stepper.address, chains, nothing, block_size, (0, n_chains)
+        )
+
+    def advance(self, n_steps: int) -> Range:
+        """The steps count from 0 in each call. Returns the earliest divergence, as the loops do."""
+        with surfacing_errors():
+            return self._advance((0, n_steps))
+
+
 def shared_path(
     stepper: Stepper, size: int, n_stretches: int, dim: int
 ) -> tuple[stored_path.StoredPath, Closure, Closure]:
@@ -142,14 +163,10 @@ def run(
 def noise_times(stepper: Stepper, oracle: Oracle, chains: Chains, n_steps: int) -> Array:
     """How much of its Brownian path each chain takes in `n_steps`."""
     size, dim = chains.x.shape
-    recording = stored_path.empty_path(
-        size, _MOST_STRETCHES * n_steps, dim, stepper.friction, stepper.areas
-    )
-    keep = list[Any]()
-    block = new_block(stepper, oracle, stored_path.recording(recording), chains, size, keep)
-    nothing = Recorder(np.empty((size, 0, dim)), 0, 1)
-    loops.advance(block, stepper.address, chains, nothing, size, (0, size), (0, n_steps))
-    return stored_path.durations(recording)
+    n_stretches = _MOST_STRETCHES * n_steps
+    path = stored_path.empty_path(size, n_stretches, dim, stepper.friction, stepper.areas)
+    Unrecorded(stepper, oracle, stored_path.recording(path), chains, size).advance(n_steps)
+    return stored_path.durations(path)
 
 
 def launch(

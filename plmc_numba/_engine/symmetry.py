@@ -8,10 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from plmc_numba._engine import loops
 from plmc_numba._engine.noise import SOURCE_ARGUMENTS, draw
-from plmc_numba._engine.run import Oracle, Stepper, new_block, start_chains
-from plmc_numba._simd.callback import surfacing_errors
+from plmc_numba._engine.run import Oracle, Stepper, Unrecorded, start_chains
 from plmc_numba._simd.compiler import kernel
 from plmc_numba._simd.linking import Array, Box, closure, view
 
@@ -47,12 +45,8 @@ def _after_a_few_steps(
     chains = start_chains(x @ axes, rng, False, has_memory)
     if stepper.friction:
         chains = chains._replace(v=velocities @ axes)
-    keep: list[object] = []
     noise = closure(_turned_noise, (axes, np.empty(_SCRATCH)), SOURCE_ARGUMENTS)
-    block = new_block(stepper, oracle, noise, chains, _CHAINS, keep)
-    nothing = loops.Recorder(np.empty((_CHAINS, 0, axes.shape[1])), 0, 1)
-    with surfacing_errors():
-        loops.advance(block, stepper.address, chains, nothing, _CHAINS, (0, _CHAINS), (0, _STEPS))
+    Unrecorded(stepper, oracle, noise, chains, _CHAINS).advance(_STEPS)
     return chains.x
 
 

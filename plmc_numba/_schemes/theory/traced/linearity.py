@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from plmc_numba._engine import loops
 from plmc_numba._engine.noise import fresh_noise
-from plmc_numba._engine.run import Oracle, new_block, start_chains
+from plmc_numba._engine.run import Oracle, Unrecorded, start_chains
 from plmc_numba._schemes.theory.tableau import Tableau
 from plmc_numba._schemes.theory.traced.tracer import UNEQUAL, Tracer, some_draws
 from plmc_numba._schemes.theory.traced.tracing import FIRST_NORMAL, OutOfInputs, Trace
-from plmc_numba._simd.callback import python_closure, surfacing_errors
+from plmc_numba._simd.callback import python_closure
 from plmc_numba._simd.linking import Array
 
 # A tamed or a clipped step looks linear near 0, and one with an offset does so far from it.
@@ -76,17 +75,12 @@ def check(tracer: Tracer) -> None:
 
 
 def _after_a_few_steps(tracer: Tracer, block_size: int) -> Array:
-    n_chains, dim = shape = 4, _USUAL_WIDTH
+    dim = _USUAL_WIDTH
     rng = np.random.default_rng(0)
     needs = tracer.scheme.needs
-    chains = start_chains(rng.standard_normal(shape), rng, needs.velocity, needs.memory)
+    chains = start_chains(rng.standard_normal((4, dim)), rng, needs.velocity, needs.memory)
     oracle = Oracle(lambda: python_closure(lambda x, out: np.copyto(out, np.tanh(x)), dim, dim))
-    keep: list[object] = []
-    stepper = tracer.stepper
-    block = new_block(stepper, oracle, fresh_noise(), chains, block_size, keep)
-    nothing = loops.Recorder(np.empty((n_chains, 0, dim)), 0, 1)
-    with surfacing_errors():
-        loops.advance(block, stepper.address, chains, nothing, block_size, (0, n_chains), (0, 3))
+    Unrecorded(tracer.stepper, oracle, fresh_noise(), chains, block_size).advance(3)
     return chains.x
 
 
