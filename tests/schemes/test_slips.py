@@ -11,7 +11,7 @@ STANDARD = plmc.Gaussian(cov=[1.0])
 
 
 def algorithm_1_variance(eta, k, drift=None, last=None, shift=0, n=100_000):
-    """The stationary variance on N(0, 1), with its standard error; each argument allows an erratum."""
+    """The stationary variance on N(0, 1), with its standard error. Each option is an erratum."""
     rng, x = np.random.default_rng(0), np.zeros(n)
     drift = eta if drift is None else drift
     for _ in range(60):

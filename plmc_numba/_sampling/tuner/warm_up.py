@@ -139,9 +139,8 @@ class _Ensemble:
         self.caution = 1.0
 
     def can_afford(self, last: _Window, length: int) -> bool:
-        return (
-            self.budget.spent + len(last.step_scale) * length <= _BUDGET_SHARE * self.budget.limit
-        )
+        calls = len(last.step_scale) * length
+        return self.budget.spent + calls <= _BUDGET_SHARE * self.budget.limit
 
     def _advance(
         self, last: _Window, length: int, temperature: float
@@ -215,8 +214,8 @@ class _Ensemble:
     def tempered(self, last: _Window) -> _Window:
         """Drive the chains out of a funnel's neck, up which they would only diffuse.
 
-        There the density's rise and the width's fall all but cancel, and tempering weakens the first.
-        It can also make a heavy tail improper, so chains that never come to rest are called back.
+        There the density's rise and the width's fall all but cancel, and tempering weakens the
+        first. It can also make a heavy tail improper, so chains that never stop are called back.
         """
         hot = last
         for _ in range(_MOST_HOT_WINDOWS):
