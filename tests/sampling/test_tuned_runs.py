@@ -112,17 +112,22 @@ def funnel(x):
 
 
 @pytest.mark.parametrize(
-    "build",
+    ("build", "message"),
     [
-        lambda: plmc.Target(lambda x: 2 * x / (1 + x * x), 1),
-        lambda: plmc.Target(funnel, 5),
-        lambda: plmc.GaussianMixture(12),
+        # Which of the two shows depends on how far out a chain happens to go.
+        (
+            lambda: plmc.Target(lambda x: 2 * x / (1 + x * x), 1),
+            r"divergences among the draws|tails of x\[0] are heavy",
+        ),
+        (lambda: plmc.Target(funnel, 5), "divergences.*typical of a funnel"),
+        (lambda: plmc.GaussianMixture(12), "^the target has another mode"),
     ],
     ids=["cauchy", "funnel", "two-modes"],
 )
-def test_outside_the_theory_it_says_so(build):
-    with pytest.raises((plmc.AccuracyWarning, plmc.DivergenceError)):
-        plmc.sample(build(), rng=0)
+def test_outside_the_theory_it_says_so(build, message):
+    with pytest.warns(plmc.AccuracyWarning, match=message):
+        result = plmc.sample(build(), rng=0)
+    assert result.error > 0.1
 
 
 @pytest.mark.parametrize("grad", [np.negative, np.ones_like, np.zeros_like])
@@ -156,24 +161,28 @@ def test_a_run_that_ends_above_the_default_aim_says_so():
 
 
 @pytest.mark.parametrize(
-    "options",
+    ("options", "message"),
     [
-        {"max_grad_calls": 1},
-        {"max_grad_calls": 3000},
-        {"n_steps": 1},
-        {"n_steps": 7, "thin": 3, "burn_in": 5},
-        {"n_steps": 301, "n_chains": 1},
-        {"n_chains": 1},
-        {"n_chains": 300, "thin": 5},
+        ({"max_grad_calls": 1}, "above the aim"),
+        ({"max_grad_calls": 3000}, "above the aim"),
+        ({"n_steps": 1}, "too few draws"),
+        ({"n_steps": 7, "thin": 3, "burn_in": 5}, "too few draws"),
+        ({"n_steps": 301, "n_chains": 1}, "raise n_steps"),
+        ({"n_chains": 1}, None),
+        ({"n_chains": 300, "thin": 5}, None),
     ],
 )
-def test_unusual_lengths_are_kept_and_the_run_continues(options):
+def test_unusual_lengths_are_kept_and_the_run_continues(options, message):
     with warnings.catch_warnings(action="ignore", category=plmc.AccuracyWarning):
         result = plmc.sample(plmc.LogCosh(2), rng=0, **options)
     for name in options.keys() & {"n_steps", "thin", "burn_in"}:
         assert getattr(result, name) == options[name]
     assert result.draws.shape == (options.get("n_chains", 32), result.n_steps // result.thin, 2)
-    assert result.warnings or max(errors(result, 0, LOG_COSH_SD)) < result.error
+    if message:
+        assert message in result.warnings[0]
+    else:
+        assert not result.warnings
+        assert max(errors(result, 0, LOG_COSH_SD)) < result.error <= 0.03
     np.testing.assert_array_equal(result.extend(9).extend(8).draws, result.extend(17).draws)
 
 

@@ -75,7 +75,9 @@ def flat_bottomed(x, out):
 
 
 def test_out_may_stay_zero_where_the_gradient_is():
-    assert 1 < run(plmc.Target(flat_bottomed, 1, inplace=True)).draws.std() < 4
+    found = run(plmc.Target(flat_bottomed, 1, inplace=True)).draws
+    in_full = plmc.Target(lambda x: x - np.clip(x, -3, 3), 1, batched=True)
+    np.testing.assert_array_equal(found, run(in_full).draws)
 
 
 @pytest.mark.parametrize("batched", [False, True])
