@@ -10,11 +10,12 @@ import numpy as np
 
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Gradient
+from plmc_numba._targets.quadrature import slopes_along, unit_rule
 
 DENSE_LIMIT = 500
 # Differences span this share of a standard deviation: wide enough for a float32 gradient.
 _SPAN = 0.01
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_NODES, _WEIGHTS = unit_rule(12)
 NO_MODE = (
     "no mode was found, because the density keeps growing: check that grad is the gradient of "
     "MINUS the log density, and that the density is proper"
@@ -56,9 +57,9 @@ def hessian_at(gradient: Gradient, x: Array, scales: Array, dense: bool) -> tupl
         hessian = np.concatenate(parts)
         diagonal = np.abs(np.diag(hessian) if dense else hessian)
         implied = np.clip(np.nan_to_num(diagonal**-0.5, nan=0.0), scales / 100, scales * 100)
-        settled = np.abs(np.log10(implied / scales)).max() < 1
-        scales = np.sqrt(implied * scales) if not settled else implied
-        if settled:
+        converged = np.abs(np.log10(implied / scales)).max() < 1
+        scales = np.sqrt(implied * scales) if not converged else implied
+        if converged:
             break
     hessian = np.nan_to_num(hessian, nan=0.0, posinf=0.0, neginf=0.0)
     return ((hessian + hessian.T) / 2 if dense else hessian), scales
@@ -96,8 +97,7 @@ def stretched_scales(gradient: Gradient, centre: Array, scales: Array) -> Array:
 
 def rise(gradient: Gradient, start: Array, end: Array) -> float:
     """f(end) − f(start), by Gauss's rule along the straight line."""
-    points = start + np.outer((_NODES + 1) / 2, end - start)
-    return float(_WEIGHTS @ gradient(points) @ (end - start) / 2)
+    return float(_WEIGHTS @ slopes_along(gradient, start, end, _NODES))
 
 
 def line_search(gradient: Gradient, x: Array, direction: Array, slope: float) -> float:

@@ -11,12 +11,12 @@ from plmc_numba._findings import Findings
 from plmc_numba._sampling.result import Result
 from plmc_numba._sampling.sampler import Resources, Sampler
 from plmc_numba._sampling.tuner import report, step
-from plmc_numba._sampling.tuner.attempt import Attempt, has_twin
+from plmc_numba._sampling.tuner.attempt import Attempt, has_coarse_chain
 from plmc_numba._sampling.tuner.budget import Budget, Forecast, growth
 from plmc_numba._sampling.tuner.error import Assessment
-from plmc_numba._sampling.tuner.goals import goal_of
 from plmc_numba._sampling.tuner.preparation import prepare
 from plmc_numba._sampling.tuner.request import Request
+from plmc_numba._sampling.tuner.stopping import stopping_rule
 from plmc_numba._schemes.configured import ConfiguredScheme
 from plmc_numba._targets.density import Density
 
@@ -28,13 +28,13 @@ _GAP = 0.5
 _FIRST_LOOK = 1500
 _LEAST_DRAWS = 16
 _FIRST_SHARE = 0.25
-# A rescued companion hides a little of the bias, so it may diverge only this often for each
+# A rescued coupled chain hides a little of the bias, so it may diverge only this often for each
 # independent draw. The run's own chains may not diverge at all.
 _MOST_RESCUES = 0.004
 # Divergences shrink the step by this, so many times at most. After that the cause is a funnel.
 _SHRINK = 0.6
 _MOST_SHRINKS = 6
-# The companion stops once the bias is known to this share of the aim, if not before.
+# The coupled chains stop once the bias is known to this share of the aim, if not before.
 _BIAS_KNOWN = 0.07
 # Without a tolerance or a budget of the caller's, a run that cannot come within the first factor
 # of its aim stops at the second share of the budget.
@@ -43,9 +43,9 @@ _HOPELESS_SHARE = 0.25
 # MALA's step is set by this many short runs, each of this many proposals.
 _PILOTS = 4
 _PILOT_PROPOSALS = 500
-# A step's calls with those of a twin are at most this many, and with those of a reference the next.
-_CALLS_WITH_A_TWIN = 3
-_CALLS_WITHOUT = 11
+# A step's calls with those of a coarse chain are at most this many, and with a reference the next.
+_CALLS_WITH_COARSE = 3
+_CALLS_WITH_REFERENCE = 11
 
 
 class _Restart(NamedTuple):
@@ -65,7 +65,7 @@ class _Tuner:
     ) -> None:
         self.density = density
         self.request = request
-        self.goal = goal_of(request)
+        self.rule = stopping_rule(request)
         self.rng = rng
         self.resources = resources
         self.budget = Budget(request.most_calls)
@@ -75,7 +75,7 @@ class _Tuner:
         self.from_starts = request.starts is not None and request.burn_in is not None
 
     def _relaxation(self, method: ConfiguredScheme) -> float:
-        return step.relaxation_steps(method, self.prepared.shape.widest) * self.prepared.memory
+        return step.relaxation_steps(method, self.prepared.shape.widest) * self.prepared.slowdown
 
     def _first_method(self) -> ConfiguredScheme:
         method = step.first_method(self.request, self.prepared.shape)
@@ -93,9 +93,9 @@ class _Tuner:
         request = self.request
         prepared = self.prepared
         relaxation = self._relaxation(method)
-        calls_a_step = _CALLS_WITH_A_TWIN if has_twin(method) else _CALLS_WITHOUT
+        calls_a_step = _CALLS_WITH_COARSE if has_coarse_chain(method) else _CALLS_WITH_REFERENCE
         affordable = max(_FIRST_SHARE * self.budget.left / (request.n_chains * calls_a_step), 1.0)
-        thin = self.goal.thin(min(_GAP * relaxation / prepared.memory, affordable / _LEAST_DRAWS))
+        thin = self.rule.thin(min(_GAP * relaxation / prepared.slowdown, affordable / _LEAST_DRAWS))
         burn_in = request.burn_in
         if burn_in is None:
             burn_in = 2 * math.ceil(min(_BURN_IN * relaxation, affordable) / 2)
@@ -105,7 +105,7 @@ class _Tuner:
         sampler = Sampler.start(prepared.space, method, states, self.rng, burn_in, thin)
         attempt = Attempt(sampler, math.sqrt(prepared.shape.widest), self.rng, self.resources)
         length = min(_FIRST_LOOK * relaxation / request.n_chains, affordable)
-        return attempt, self.goal.fitted(attempt, max(length, _LEAST_DRAWS * thin))
+        return attempt, self.rule.fitted(attempt, max(length, _LEAST_DRAWS * thin))
 
     def _note_divergence(self) -> None:
         self.shrinks += 1
@@ -115,7 +115,7 @@ class _Tuner:
         """For divergences, or for a bias that a smaller step removes more cheaply."""
         calls = attempt.grad_calls.total
         left = self.budget.left - calls
-        shrink = None if is_met else self.goal.shrink(attempt, forecast, left)
+        shrink = None if is_met else self.rule.shrink(attempt, forecast, left)
         states = attempt.n_steps * self.request.n_chains
         draws = states / self._relaxation(attempt.sampler.method)
         most_rescues = _MOST_RESCUES * max(draws, _FIRST_LOOK)
@@ -140,24 +140,24 @@ class _Tuner:
         for_the_aim = forecast.calls_for(self.request.aim, 1.0) / calls.total
         lengthening = growth(max(for_the_aim, state.lengthening_to_mix))
         calls_a_step = (
-            calls.total if attempt.accompanied else calls.ours
+            calls.total if attempt.is_coupled else calls.ours
         ) / attempt.sampler.steps_done
         affordable = self._calls_worth_spending(attempt, forecast) / calls_a_step
         return min((lengthening - 1) * attempt.n_steps, affordable)
 
-    def _worth_accompanying(self, attempt: Attempt, state: Assessment) -> float:
-        """Until the run is how many times as long. The companion also watches for divergences."""
+    def _worth_coupling(self, attempt: Attempt, state: Assessment) -> float:
+        """Until the run is how many times as long. The coupled chains also show divergences."""
         aim = self.request.aim
-        if not attempt.accompanied:
+        if not attempt.is_coupled:
             return 1.0
         if attempt.divergences.total:
             return math.inf
         if state.knows_bias(_BIAS_KNOWN * aim):
             return 1.0
-        if not self.goal.spends_the_budget:
+        if not self.rule.spends_the_budget:
             return math.inf
         calls = attempt.grad_calls
-        return state.bias_measurement.best_accompanied(aim, calls.theirs / calls.ours)
+        return state.bias_measurement.best_coupled_length(aim, calls.theirs / calls.ours)
 
     def _in_full(self, state: Assessment, attempt: Attempt) -> Assessment:
         return report.assess_in_full(state, attempt, self.request, self.resources)
@@ -166,21 +166,21 @@ class _Tuner:
         attempt.advance(attempt.sampler.burn_in + first_look, falling=self.from_starts)
         while True:
             state = report.assess(attempt)
-            if self.goal.is_met(state):
+            if self.rule.is_met(state):
                 state = self._in_full(state, attempt)
-            is_met = self.goal.is_met(state)
+            is_met = self.rule.is_met(state)
             forecast = state.forecast(attempt.sampler.method.bias_order, attempt.grad_calls.total)
             if restart := self._restart(attempt, forecast, is_met):
                 return restart
             if is_met:
                 return _End(state)
 
-            together = self._worth_accompanying(attempt, state)
-            attempt.accompanied = together > 1
+            together = self._worth_coupling(attempt, state)
+            attempt.is_coupled = together > 1
             wanted = self._steps_wanted(attempt, state, forecast)
-            if attempt.accompanied:
+            if attempt.is_coupled:
                 wanted = min(wanted, (together - 1) * attempt.n_steps)
-            more, goes_on = self.goal.more_steps(attempt, wanted)
+            more, goes_on = self.rule.more_steps(attempt, wanted)
             if not goes_on:
                 ran_out = "memory" if more < wanted else "gradient calls (max_grad_calls)"
                 return _End(self._in_full(state, attempt), ran_out)
@@ -196,7 +196,7 @@ class _Tuner:
                 if isinstance(outcome, _End):
                     seconds = time.perf_counter() - started
                     run = report.Finished(
-                        attempt, outcome.state, self.goal, outcome.ran_out, seconds
+                        attempt, outcome.state, self.rule, outcome.ran_out, seconds
                     )
                     return report.result(
                         run, self.request, self.prepared, self.budget, findings, self.rng
