@@ -21,7 +21,7 @@ from plmc_numba._simd.lanes import (
 from plmc_numba._simd.linking import CACHE_LINE, Array, aligned_copy
 
 # A panel is a strip of vectors wide.
-_STRIP = 4
+STRIP = 4
 TILE_ROWS = 4
 # What the packed matrix is known to be. A triangle's zeros are skipped, which changes no sum.
 FULL = np.int64(0)
@@ -32,7 +32,7 @@ Strip = tuple[Floats, Floats, Floats, Floats]
 
 def pack_panels(matrix: Array) -> Array:
     """(depth, width) as (panel, depth, column), padded with columns of zeros."""
-    panel = _STRIP * CACHE_LINE // matrix.itemsize
+    panel = STRIP * CACHE_LINE // matrix.itemsize
     padded = np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % panel)))
     return aligned_copy(padded.reshape(len(matrix), -1, panel).transpose(1, 0, 2))
 
@@ -64,7 +64,7 @@ def _load_strip(array: Array, at: int) -> Strip:
 @inline
 def _store_strip(out: Array, at: int, count: int, strip: Strip) -> None:
     lanes = lanes_of(out)
-    for part in range(_STRIP):
+    for part in range(STRIP):
         store(out, at + part * lanes, count - part * lanes, strip[part])
 
 
@@ -88,7 +88,7 @@ def _zero_strip(array: Array) -> Strip:
 def _wide_tile(
     left: Array, i: int, panels: Array, at: int, out: Array, column: int, form: int
 ) -> None:
-    panel = _STRIP * lanes_of(panels)
+    panel = STRIP * lanes_of(panels)
     a = b = c = d = _zero_strip(panels)
     for k in _depths(form, left.shape[1], column, panel):
         strip = _load_strip(panels, at + np.int64(k) * panel)
@@ -108,7 +108,7 @@ def _narrow_tile(
     left: Array, i: int, panels: Array, at: int, out: Array, column: int, form: int
 ) -> None:
     lanes = lanes_of(panels)
-    panel = _STRIP * lanes
+    panel = STRIP * lanes
     a = b = c = d = zeros_for(panels)
     for k in _depths(form, left.shape[1], column, lanes):
         vector = load(panels, at + np.int64(k) * panel, lanes)
@@ -125,7 +125,7 @@ def _narrow_tile(
 def multiply(left: Array, panels: Array, out: Array, form: int) -> None:
     """out = left @ the packed matrix; its first out.shape[1] columns and left.shape[1] rows."""
     lanes = lanes_of(panels)
-    panel = _STRIP * lanes
+    panel = STRIP * lanes
     rows, width = out.shape
     tiled = rows - rows % TILE_ROWS
     for column in range(0, width, panel):

@@ -86,3 +86,13 @@ def test_data_that_float32_cannot_hold_is_refused():
 def test_other_types_are_refused(dtype):
     with pytest.raises(ValueError, match="dtype must be"):
         plmc.ProbitRegression(*DATA["one column"](), dtype=dtype)
+
+
+@pytest.mark.parametrize("link", [plmc.LogisticRegression, plmc.ProbitRegression])
+@pytest.mark.parametrize("shape", [(300, 6), (70, 13), (513, 25), (1000, 36), (20, 67)])
+def test_a_gradient_has_the_same_bits_alone_and_among_many(link, shape):
+    rng = np.random.default_rng(0)
+    target = link(rng.standard_normal(shape), rng.random(shape[0]) < 0.5, dtype=np.float32)
+    # Whole vectors of chains, one that is nearly whole, and single chains take different ways.
+    points = 0.3 * rng.standard_normal((16 + 14, shape[1]))
+    assert np.array_equal(target.grad(points), [target.grad(point) for point in points])

@@ -6,7 +6,8 @@ from plmc_numba._simd.compiler import inline
 from plmc_numba._simd.linking import Array, aligned_copy, view
 from plmc_numba._simd.product import pack_panels
 
-# Margins are formed for this many chains and data rows at a time, to stay in cache.
+# Margins are formed for this many chains and data rows at a time, to stay in cache. The chains
+# fill one vector of float32.
 BATCH = 16
 CHUNK = 256
 

@@ -5,10 +5,13 @@ rounded. So the margins A(Rw) cancel no large terms, even if the columns are far
 nearly collinear. The states, the products with R and the sums over chunks stay in float64.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from plmc_numba._engine.blas import one_blas_thread
 from plmc_numba._engine.run import Oracle
+from plmc_numba._simd import narrow_product
 from plmc_numba._simd.compiler import inline, kernel
 from plmc_numba._simd.lanes import SINGLE_LANES
 from plmc_numba._simd.linking import Array, Box, Closure, aligned_zeros, flat, view
@@ -21,6 +24,15 @@ from plmc_numba._targets.regression.links import single_margins_to_scores
 _MOST_SHIFT = 5e-4
 _PROBES = 32
 _NO_PANELS = np.empty((0, 0, 0))
+# With fewer chains, the empty lanes cost more than the padding that they save.
+_LEAST_LANES = 13
+
+
+class _Data(NamedTuple):
+    by_feature: Array
+    by_row: Array
+    n_rows: int
+    series: Array
 
 
 @inline
@@ -40,32 +52,67 @@ def _copy(source: Array, target: Array) -> None:
         targets[n] = sources[n]
 
 
+@inline
+def _rows_in(chunk: int, n_rows: int) -> int:
+    """The data is padded with rows of zeros, which pull on nothing."""
+    return (min(CHUNK, n_rows - chunk * CHUNK) + SINGLE_LANES - 1) & -SINGLE_LANES
+
+
+@inline
+def _pull_by_chain(data: _Data, singles: Array, sums: Array) -> None:
+    """`sums` holds Rw, a row for each chain, and gets the data's pull on it."""
+    n_chains, dim = sums.shape
+    turned = view(singles, BATCH * CHUNK, sums.shape)
+    pull = view(singles, BATCH * (CHUNK + dim), sums.shape)
+    _copy(sums, turned)
+    totals = flat(sums)
+    pulls = flat(pull)
+    totals[:] = 0.0
+    for chunk in range(len(data.by_row)):
+        margins = view(singles, 0, (n_chains, _rows_in(chunk, data.n_rows)))
+        multiply(turned, part(data.by_feature, chunk), margins, FULL)
+        single_margins_to_scores(margins, data.series)
+        multiply(margins, part(data.by_row, chunk), pull, FULL)
+        for n in range(len(totals)):
+            totals[n] += pulls[n]
+
+
+@inline
+def _pull_by_lane(data: _Data, singles: Array, totals: Array, sums: Array) -> None:
+    """The same sums, with a chain in each lane. It reads half the data, and pads no column."""
+    n_chains, dim = sums.shape
+    turned = view(singles, BATCH * CHUNK, (dim, BATCH))
+    pull = view(singles, BATCH * (CHUNK + dim), (dim, BATCH))
+    for j in range(dim):
+        for i in range(BATCH):
+            turned[j, i] = sums[i, j] if i < n_chains else 0.0
+    pulls = flat(pull)
+    totals[:] = 0.0
+    for chunk in range(len(data.by_feature)):
+        margins = view(singles, 0, (_rows_in(chunk, data.n_rows), BATCH))
+        narrow_product.transpose_times(part(data.by_feature, chunk), turned, margins)
+        single_margins_to_scores(margins, data.series)
+        narrow_product.times(part(data.by_feature, chunk), margins, pull)
+        for n in range(len(totals)):
+            totals[n] += pulls[n]
+    for i in range(n_chains):
+        for j in range(dim):
+            sums[i, j] = totals[j * BATCH + i]
+
+
 @kernel
 def _gradient(box: Box, points: Array, out: Array) -> None:
-    by_feature, by_row, n_rows, forward, backward, prior_precision, series, work = box.value
-    doubles, singles = work
+    data, forward, backward, prior_precision, doubles, singles = box.value
     dim = points.shape[1]
     for first in range(0, len(points), BATCH):
         shape = (min(BATCH, len(points) - first), dim)
         w = view(points, first * dim, shape)
         sums = view(doubles, 0, shape)
-        turned = view(singles, BATCH * CHUNK, shape)
-        pull = view(singles, BATCH * (CHUNK + dim), shape)
         _times(w, forward, LOWER, sums)
-        _copy(sums, turned)
-        totals = flat(sums)
-        pulls = flat(pull)
-        for n in range(len(totals)):
-            totals[n] = 0.0
-        for chunk in range(len(by_row)):
-            # The data is padded with rows of zeros, which pull on nothing.
-            width = (min(CHUNK, n_rows - chunk * CHUNK) + SINGLE_LANES - 1) & -SINGLE_LANES
-            margins = view(singles, 0, (shape[0], width))
-            multiply(turned, part(by_feature, chunk), margins, FULL)
-            single_margins_to_scores(margins, series)
-            multiply(margins, part(by_row, chunk), pull, FULL)
-            for n in range(len(totals)):
-                totals[n] += pulls[n]
+        if shape[0] >= _LEAST_LANES and dim >= narrow_product.LEAST_ROWS:
+            _pull_by_lane(data, singles, view(doubles, BATCH * dim, (BATCH * dim,)), sums)
+        else:
+            _pull_by_chain(data, singles, sums)
         gradients = view(out, first * dim, shape)
         _times(sums, backward, UPPER, gradients)
         for i in range(shape[0]):
@@ -103,10 +150,11 @@ class SingleData:
 
     def _bind(self) -> Closure:
         n_rows, dim = self._shape
-        doubles = aligned_zeros((BATCH * dim,))
+        doubles = aligned_zeros((2 * BATCH * dim,))
         singles = aligned_zeros((BATCH * (CHUNK + 2 * dim),), np.float32)
-        data = (*self._chunks, n_rows, *self._triangles, self.prior_precision, self._series)
-        return gradient_closure(_gradient, (*data, (doubles, singles)))
+        data = _Data(*self._chunks, n_rows, self._series)
+        value = (data, *self._triangles, self.prior_precision, doubles, singles)
+        return gradient_closure(_gradient, value)
 
     def oracle(self) -> Oracle:
         return Oracle(self._bind, min_block=BATCH)
