@@ -8,6 +8,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import plmc_numba as plmc
+from plmc_numba._analysis.grid.operator import Grid
 
 LOGCOSH = plmc.LogCosh()
 BIASED = [name for name in plmc.METHODS if name != "mala"]
@@ -240,3 +241,20 @@ def test_a_far_mode_is_found(place, sd, log_share):
 def test_a_far_mode_without_mass_changes_nothing(place, sd):
     law = plmc.exact_law(with_a_far_mode(place, sd, -100.0), "olmc", 0.1)
     assert law.w2 == pytest.approx(1 / math.sqrt(1 - 0.1 / 2) - 1, rel=1e-4)
+
+
+@pytest.mark.parametrize("method", ["oplmc", "uplmc", "baoab", "quicsort"])
+@pytest.mark.parametrize("run", [{}, {"n_steps": 12, "init": 1.1}])
+def test_mirroring_half_the_matrix_changes_no_law(method, run, monkeypatch):
+    mirrored = plmc.exact_law(plmc.LogCosh(), method, 0.15, **run)
+    monkeypatch.setattr(Grid, "mirror_images", lambda grid: np.full(len(grid.x), -1))
+    whole = plmc.exact_law(plmc.LogCosh(), method, 0.15, **run)
+    assert (mirrored.w2, mirrored.tv) == pytest.approx((whole.w2, whole.tv), rel=1e-6)
+
+
+def test_a_faint_skew_is_not_taken_for_symmetry():
+    # LMC's stationary E f′ is zero, which to first order fixes its mean.
+    target = plmc.Target(lambda x: x + 1e-7 * np.sin(x) ** 2, 1, batched=True)
+    variance = 1 / (1 - 0.1 / 2)
+    mean = -1e-7 * (1 - np.exp(-2 * variance)) / 2
+    assert plmc.exact_law(target, "olmc", 0.1).mean[0] == pytest.approx(mean, rel=1e-3)

@@ -9,21 +9,27 @@ the nearest offset, and m offsets beyond that,
     exp(c(m + δ)²) = exp(cm²) · exp(cδ(2m + δ)).
 
 The first factor is the same for all states, and the second is a geometric sequence in m.
+Neighbouring Gaussians go through the loop in pairs, which share their loads and stores.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from plmc_numba._simd.compiler import inline, kernel
 from plmc_numba._simd.elementary import exp
-from plmc_numba._simd.lanes import LANES, Floats, floats, load, multiply_add, store
-from plmc_numba._simd.linking import Array, flat
+from plmc_numba._simd.lanes import LANES, Floats, floats, load, multiply_add, store, where
+from plmc_numba._simd.linking import Array, aligned_zeros, flat, view
 
 # A Gaussian is below rounding error this many standard deviations from its mean.
 REACH = 8.6
 _FASTEST = 1e6
+# Each lane's number, and the same in binary with a row for each digit.
+_NUMBERS = np.arange(float(LANES))
+_BITS = np.array([[lane >> digit & 1 for lane in range(LANES)] for digit in range(3)], float)
+
+Pair = tuple[Floats, Floats]
 
 
 class _Shapes(NamedTuple):
@@ -35,6 +41,9 @@ class _Shapes(NamedTuple):
     deficits: Array
     """1 less the variance of v."""
     heights: Array
+    bells: Array
+    centres: Array
+    """A table of exp(cm²), and where m = 0 lies in it for each Gaussian."""
 
 
 class _Places(NamedTuple):
@@ -44,9 +53,43 @@ class _Places(NamedTuple):
     end_vectors: Array
     nearest: Array
     starts: Array
-    """The geometric sequence at the first vector, LANES entries for each Gaussian."""
+    """The geometric sequence at the first vector's first offset."""
     ratios: Array
-    """From one vector to the next."""
+    """From one offset to the next."""
+
+
+class _Sums(NamedTuple):
+    """Of one state."""
+
+    sums: Array
+    """As (vector, mode, lane), so that no access needs a mask."""
+    n_modes: int
+    middle: int
+    """The place of the offset 0."""
+
+
+@inline
+def _bells(exponents: Array, reach: float) -> tuple[Array, Array]:
+    """Neighbours that share a c share their part of the table."""
+    lanes = load(_NUMBERS, 0, LANES)
+    half = math.ceil(reach) + 3 * LANES
+    length = 2 * half + LANES
+    n_distinct = 1
+    for q in range(1, len(exponents)):
+        n_distinct += exponents[q] != exponents[q - 1]
+    bells = np.empty(n_distinct * length)
+    n_rows = 0
+    centres = np.empty(len(exponents), np.int64)
+    for q in range(len(exponents)):
+        if q and exponents[q] == exponents[q - 1]:
+            centres[q] = centres[q - 1]
+            continue
+        centres[q] = n_rows * length + half
+        n_rows += 1
+        for first in range(-half, half, LANES):
+            m = lanes + float(first)
+            store(bells, centres[q] + first, LANES, exp(m * m * exponents[q]))
+    return bells, centres
 
 
 @kernel
@@ -59,66 +102,71 @@ def _shapes(weights: Array, covariance: Array, width: float) -> _Shapes:
         tilts[q] = covariance[q, 1] * inverse
         deficits[q] = 1 - covariance[q, 2] + covariance[q, 1] * tilts[q]
         heights[q] = weights[q] * width * math.sqrt(inverse)
-    return _Shapes(exponents, reaches, tilts, deficits, heights)
+    bells, centres = _bells(exponents, reaches.max())
+    return _Shapes(exponents, reaches, tilts, deficits, heights, bells, centres)
 
 
 @inline
-def _bells(shapes: _Shapes, lanes: Floats) -> tuple[Array, Array]:
-    """A table of exp(cm²), and where m = 0 lies in it for each Gaussian. Neighbours share a c."""
-    exponents = shapes.exponents
-    half = math.ceil(shapes.reaches.max()) + 2 * LANES
-    length = 2 * half + LANES
-    bells = np.empty(len(exponents) * length)
-    centres = np.empty(len(exponents), np.int64)
-    for q in range(len(exponents)):
-        if q and exponents[q] == exponents[q - 1]:
-            centres[q] = centres[q - 1]
-            continue
-        centres[q] = q * length + half
-        for first in range(-half, half, LANES):
-            m = lanes + float(first)
-            store(bells, centres[q] + first, LANES, exp(m * m * exponents[q]))
-    return bells, centres
-
-
-@inline
-def _place(shapes: _Shapes, x: Array, v: Array, n_offsets: int, lanes: Floats, at: _Places) -> None:
-    middle = n_offsets // 2
+def _find_ranges(shapes: _Shapes, x: Array, v: Array, n_offsets: int, at: _Places) -> None:
+    """Two neighbours whose ranges differ by a vector at most both get the wider one."""
+    firsts = at.first_vectors
+    ends = at.end_vectors
     for q in range(len(x)):
-        centre = x[q] + middle
+        centre = x[q] + n_offsets // 2
         reach = shapes.reaches[q]
-        if not (-reach < centre < n_offsets + reach and abs(v[q]) < _FASTEST):
-            at.first_vectors[q] = at.end_vectors[q] = 0
-            at.ratios[q] = 0.0
-            continue
-        first = max(0, math.ceil(centre - reach)) // LANES
-        nearest = math.floor(x[q] + 0.5)
-        delta = nearest - x[q]
+        firsts[q] = ends[q] = 0
+        if -reach < centre < n_offsets + reach and abs(v[q]) < _FASTEST:
+            firsts[q] = max(0, int(centre - reach) + 1) // LANES
+            ends[q] = (min(n_offsets, int(centre + reach) + 1) + LANES - 1) // LANES
+    for q in range(0, len(x) - 1, 2):
+        are_near = abs(firsts[q] - firsts[q + 1]) <= 1 and abs(ends[q] - ends[q + 1]) <= 1
+        if are_near and ends[q] and ends[q + 1]:
+            firsts[q] = firsts[q + 1] = min(firsts[q], firsts[q + 1])
+            ends[q] = ends[q + 1] = max(ends[q], ends[q + 1])
+
+
+@inline
+def _start_sequences(shapes: _Shapes, x: Array, middle: int, at: _Places) -> None:
+    count = len(x)
+    for q in range(count):
+        position = x[q] if at.end_vectors[q] else 0.0
+        nearest = math.floor(position + 0.5)
+        delta = nearest - position
         slope = shapes.exponents[q] * delta
-        m = lanes + float(first * LANES - middle - nearest)
-        start = exp(multiply_add(m, 2.0, delta) * slope) * shapes.heights[q]
-        at.first_vectors[q] = first
-        at.end_vectors[q] = (min(n_offsets, math.ceil(centre + reach)) + LANES - 1) // LANES
         at.nearest[q] = nearest + middle
-        store(at.starts, q * LANES, LANES, start)
-        at.ratios[q] = 2 * LANES * slope
-    for q in range(0, len(x), LANES):
+        at.starts[q] = slope * (2 * (at.first_vectors[q] * LANES - middle - nearest) + delta)
+        at.ratios[q] = 2 * slope
+    for q in range(0, count, LANES):
+        heights = load(shapes.heights, q, count - q)
+        store(at.starts, q, LANES, exp(load(at.starts, q, LANES)) * heights)
         store(at.ratios, q, LANES, exp(load(at.ratios, q, LANES)))
 
 
 @inline
+def _sequence(at: _Places, q: Any) -> tuple[Floats, float]:
+    """Its first vector, and the ratio from one vector to the next."""
+    ratio = at.ratios[q]
+    values = floats(at.starts[q])
+    for digit in range(len(_BITS)):
+        values = where(load(_BITS, digit * LANES, LANES) > 0.0, values * ratio, values)
+        ratio *= ratio
+    return values, ratio
+
+
+@inline
 def _add_modes(
-    now: Floats, mean: Floats, deficit: float, sums: Array, place: int, n_modes: int
+    values: Pair, means: Pair, deficits: tuple[float, float], sums: Array, place: int, n_modes: int
 ) -> None:
     """Hₙ₊₁ = mean·Hₙ − n·deficit·Hₙ₋₁, which is √((n + 1)!) times the orthonormal one."""
-    before = floats(0.0)
-    factor = 0.0
-    store(sums, place, LANES, load(sums, place, LANES) + now)
+    one, other = values
+    one_before = other_before = floats(0.0)
+    n = 0.0
     for _ in range(1, n_modes):
-        before, now = now, multiply_add(mean, now, before * factor)
-        factor -= deficit
+        one_before, one = one, multiply_add(means[0], one, one_before * (n * deficits[0]))
+        other_before, other = other, multiply_add(means[1], other, other_before * (n * deficits[1]))
+        n -= 1.0
         place += LANES
-        store(sums, place, LANES, load(sums, place, LANES) + now)
+        store(sums, place, LANES, load(sums, place, LANES) + (one + other))
 
 
 @inline
@@ -136,37 +184,84 @@ def _empty_into(sums: Array, out: Array, s: int) -> None:
         norm /= math.sqrt(n + 1.0)
 
 
+@inline
+def _add_pair(
+    shapes: _Shapes, at: _Places, x: Array, v: Array, pair: tuple[int, int], into: _Sums
+) -> None:
+    """One that has no partner goes with itself, at no weight."""
+    q = np.uint64(pair[0])
+    r = np.uint64(pair[1])
+    one, one_ratio = _sequence(at, q)
+    other, other_ratio = _sequence(at, r)
+    other = other * float(pair[1] - pair[0])
+    deficits = (shapes.deficits[q], shapes.deficits[r])
+    tilts = (shapes.tilts[q], shapes.tilts[r])
+    at_offset_0 = (v[q] - tilts[0] * (x[q] + into.middle), v[r] - tilts[1] * (x[r] + into.middle))
+    shifts = (shapes.centres[q] - at.nearest[q], shapes.centres[r] - at.nearest[r])
+    for vector in range(at.first_vectors[q], at.end_vectors[q]):
+        j = vector * LANES
+        values = (
+            one * load(shapes.bells, shifts[0] + j, LANES),
+            other * load(shapes.bells, shifts[1] + j, LANES),
+        )
+        place = j * into.n_modes
+        store(into.sums, place, LANES, load(into.sums, place, LANES) + (values[0] + values[1]))
+        if into.n_modes > 1:
+            offsets = load(_NUMBERS, 0, LANES) + float(j)
+            means = (
+                multiply_add(offsets, tilts[0], at_offset_0[0]),
+                multiply_add(offsets, tilts[1], at_offset_0[1]),
+            )
+            _add_modes(values, means, deficits, into.sums, place, into.n_modes)
+        one = one * one_ratio
+        other = other * other_ratio
+
+
 @kernel
+def _assemble(
+    owned: _Shapes, room: _Places, storage: Array, x: Array, v: Array, out: Array
+) -> None:
+    # Views have no reference counts to keep up in the inner loops.
+    shapes = _Shapes(
+        flat(owned.exponents),
+        flat(owned.reaches),
+        flat(owned.tilts),
+        flat(owned.deficits),
+        flat(owned.heights),
+        flat(owned.bells),
+        flat(owned.centres),
+    )
+    firsts = flat(room.first_vectors)
+    ends = flat(room.end_vectors)
+    at = _Places(firsts, ends, flat(room.nearest), flat(room.starts), flat(room.ratios))
+    _, n_modes, n_offsets = out.shape
+    into = _Sums(flat(storage), n_modes, n_offsets // 2)
+    count = x.shape[1]
+    for s in range(len(x)):
+        xs = view(x, s * count, (count,))
+        vs = view(v, s * count, (count,))
+        _find_ranges(shapes, xs, vs, n_offsets, at)
+        _start_sequences(shapes, xs, into.middle, at)
+        q = 0
+        while q < count:
+            r = min(q + 1, count - 1)
+            if firsts[q] != firsts[r] or ends[q] != ends[r]:
+                r = q
+            _add_pair(shapes, at, xs, vs, (q, r), into)
+            q = r + 1
+        _empty_into(into.sums, out, s)
+
+
 def assemble(
     weights: Array, x: Array, v: Array, covariance: Array, width: float, out: Array
 ) -> None:
     """out[s, n, j] += Σ_q weights[q] E bump(x − offset j) hₙ(v), under Gaussian (s, q).
 
-    `x` and `v` are the means, (S, Q), and `covariance` is (Q, 3): xx, xv and vv. The offsets run
-    from −B to B, where out.shape[2] = 2B + 1. Mass beyond them is lost, as is that at a NaN.
+    `x` and `v` are the means, contiguous (S, Q), and `covariance` is (Q, 3): xx, xv and vv. The
+    offsets run from −B to B, where out.shape[2] = 2B + 1. Mass beyond them is lost, as is that at
+    a NaN.
     """
     _, n_modes, n_offsets = out.shape
-    count = len(weights)
-    lanes = load(np.arange(float(LANES)), 0, LANES)
-    shapes = _shapes(weights, covariance, width)
-    bells, centres = _bells(shapes, lanes)
-    first_vectors, end_vectors, nearest = np.zeros((3, count), np.int64)
-    starts = np.empty(count * LANES)
-    ratios = np.zeros(count + LANES)
-    places = _Places(first_vectors, end_vectors, nearest, starts, ratios)
-    # As (vector, mode, lane), so that no access needs a mask.
-    storage = np.zeros((n_offsets + LANES) * n_modes)
-    for s in range(x.shape[0]):
-        # A view has no reference count to keep up in the inner loop.
-        sums = flat(storage)
-        _place(shapes, x[s], v[s], n_offsets, lanes, places)
-        for q in range(count):
-            geometric = load(starts, q * LANES, LANES)
-            for vector in range(first_vectors[q], end_vectors[q]):
-                j = vector * LANES
-                value = geometric * load(bells, centres[q] + j - nearest[q], LANES)
-                gap = lanes + (float(j - n_offsets // 2) - x[s, q])
-                mean = multiply_add(gap, shapes.tilts[q], v[s, q])
-                _add_modes(value, mean, shapes.deficits[q], sums, j * n_modes, n_modes)
-                geometric = geometric * ratios[q]
-        _empty_into(storage, out, s)
+    room = _Places(*np.zeros((3, len(weights)), np.int64), *np.zeros((2, len(weights) + LANES)))
+    storage = aligned_zeros(((n_offsets + LANES) * n_modes,))
+    _assemble(_shapes(weights, covariance, width), room, storage, x, v, out)

@@ -24,6 +24,8 @@ _BOX_SDS = 7.0
 _FIRST_THRESHOLD = 1e-4
 # If f rises much more than this from node to node, underdamped steps have spurious growing modes.
 _MOST_RISE = 2.0
+# With fewer, a whole number of cells would make the grid much finer than it need be.
+_LEAST_CELLS_TO_THE_IMAGE = 6
 # Of the matrices that are kept for reuse, 8 bytes each.
 _MOST_KEPT_ENTRIES = 3e7
 
@@ -59,6 +61,16 @@ def _first_state(profile: Profile, method: ConfiguredScheme, start: float) -> tu
     return start + state.x_lead * force, state.v_lead * force
 
 
+def _finer(spacing: float, level: int, to_the_mirror_image: float) -> float:
+    """If the origin's mirror image can be made a node, half of the matrix comes free."""
+    if to_the_mirror_image < _LEAST_CELLS_TO_THE_IMAGE * spacing:
+        return float(spacing / 1.25**level)
+    cells = math.ceil(to_the_mirror_image / spacing)
+    for _ in range(level):
+        cells = math.ceil(1.25 * cells)
+    return to_the_mirror_image / cells
+
+
 def grid_for(
     profile: Profile, method: ConfiguredScheme, levels: Levels, n_steps: int | None, start: float
 ) -> Grid:
@@ -85,7 +97,7 @@ def grid_for(
     if method.friction and n_steps:
         steepest = np.abs(profile.slope(origin + np.linspace(-edges[0], edges[1], 65))).max()
         spacing = min(spacing, _MOST_RISE / steepest)
-    spacing /= 1.25**levels.spacing
+    spacing = _finer(spacing, levels.spacing, 2 * abs(origin) * profile.is_even)
     n_modes = 2 * round((8 if short_sd else 5) * 1.35**levels.modes) if method.friction else 1
     left, right = (math.ceil(edge / spacing) for edge in edges)
     return Grid(origin, spacing, -left, right, n_modes)
@@ -144,7 +156,7 @@ class Discretisation:
         grid = self._grid
         levels = self._levels
         travel = self._method.step_size if self._method.friction else 0.0
-        operator = Operator(self._step, profile.slope, grid, travel)
+        operator = Operator(self._step, profile.slope, grid, travel, profile.is_even)
         guess = None if self._short_sd else np.nan_to_num(np.exp(profile.log_density(grid.x)))
         _, v_mean = _first_state(profile, self._method, self._start)
         evolution = Evolution(operator, guess, self._rate, round(24 * 1.5**levels.krylov), v_mean)

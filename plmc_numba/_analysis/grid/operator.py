@@ -28,7 +28,12 @@ _BUMP_REACH = math.ceil(REACH * BUMP_WIDTH)
 # for each spacing travelled.
 _FILTER_ORDER = 26
 _DAMPING = 4.0
-_FLOATS_AT_ONCE = 2**16
+_FLOATS_AT_ONCE = 2**18
+_LEAST_TASKS = 4
+# Each task tabulates every Gaussian, which costs as much as placing it from several states.
+_LEAST_STATES = 24
+# Gaussians in all. Below this, starting threads takes longer than they save.
+_WORTH_THREADS = 2e5
 MAX_ENTRIES = 2.5e7
 
 
@@ -49,6 +54,13 @@ class Grid(NamedTuple):
     @property
     def size(self) -> int:
         return (self.last - self.first + 1) * self.n_modes
+
+    def mirror_images(self) -> Array:
+        """For each node x, the place of the node −x, or −1 if there is none."""
+        places = -2 * self.origin / self.spacing - 2 * self.first - np.arange(len(self.x))
+        whole = np.rint(places).astype(int)
+        is_node = (np.abs(places - whole) < 1e-11) & (whole >= 0) & (whole < len(whole))
+        return np.where(is_node, whole, -1)
 
 
 def check_entries(grid: Grid, reach: float) -> None:
@@ -89,13 +101,13 @@ def _less_the_identity(lead: Outcomes, spacing: float) -> Outcomes:
 
 def _in_spacings(outcomes: Outcomes, v: Array, spacing: float) -> tuple[Array, Array, Array]:
     """The means and covariances as `assemble` takes them."""
-    x = outcomes.shifts[0] / spacing
+    x = np.divide(outcomes.shifts[0], spacing, order="C")
     covariance = np.zeros((len(outcomes.weights), 3))
     covariance[:, 0] = outcomes.covariance[:, 0, 0] / spacing**2
     if len(outcomes.shifts) == 1:
         return x, np.zeros(x.shape), covariance
     covariance[:, 1:] = outcomes.covariance[:, 1, :] / [spacing, 1]
-    return x, outcomes.shifts[1] + v[:, None], covariance
+    return x, np.add(outcomes.shifts[1], v[:, None], order="C"), covariance
 
 
 def _states(grid: Grid, x: Array) -> tuple[Array, Array]:
@@ -112,7 +124,7 @@ def _tests_after(step: Iterable[Outcomes], states: Array, grid: Grid) -> Array:
     with np.errstate(all="ignore"):
         for outcomes in step:
             means, speeds, covariance = _in_spacings(outcomes, states[-1], grid.spacing)
-            reaches = np.fmax.reduce(np.abs(means), axis=0, initial=0.0)
+            reaches = np.fmax(np.fmax.reduce(means, initial=0), -np.fmin.reduce(means, initial=0))
             reaches += REACH * np.sqrt(BUMP_WIDTH**2 + covariance[:, 0])
             more = math.ceil(min(reaches.max(), grid.last - grid.first)) - tests.shape[2] // 2
             if more > 0:
@@ -154,26 +166,51 @@ def _sawtooth_filter(offsets: Array, bump: Array) -> Array:
     return (signs @ bump) * difference
 
 
+def _matrix(step: Transition, slope: Slope, grid: Grid, is_even: bool) -> Array:
+    """C, in the form of `_columns`. Where f is even, a step from −x is the mirror image of x's."""
+    x = grid.x
+    modes = grid.n_modes
+    mirrors = grid.mirror_images() if is_even else np.full(len(x), -1)
+    is_image = mirrors > np.arange(len(x))
+    own = np.flatnonzero(~is_image)
+    # The tasks decide the rounding, so they must not depend on the threads.
+    least_tasks = _LEAST_TASKS if len(own) * modes * step.size > _WORTH_THREADS else 1
+    per_task = min(_FLOATS_AT_ONCE // (modes * step.size), len(own) // least_tasks)
+    per_task = max(per_task, math.ceil(_LEAST_STATES / modes))
+    threads = available_threads() if least_tasks > 1 else 1
+    tasks = np.array_split(own, math.ceil(len(own) / per_task))
+
+    def columns(nodes: Array) -> Array:
+        return _columns(step, slope, grid, x[nodes])
+
+    if threads == 1:
+        parts = list(map(columns, tasks))
+    else:
+        with thread_pool(threads) as pool:
+            parts = list(pool.map(columns, tasks))
+    reach = max(_FILTER_ORDER // 2, *(part.shape[2] // 2 for part in parts))
+    check_entries(grid, reach)
+    change = np.zeros((len(x), modes, 2 * reach + 1, modes))
+    for nodes, part in zip(tasks, parts, strict=True):
+        margin = reach - part.shape[2] // 2
+        change[nodes, :, margin : 2 * reach + 1 - margin] = part
+    signs = (-1.0) ** np.add.outer(np.arange(modes), np.arange(modes))
+    change[is_image] = change[mirrors[is_image], :, ::-1] * signs[:, None, :]
+    return change
+
+
 class Operator:
     """The matrices M and C, acting on laws of shape (node, mode)."""
 
-    def __init__(self, step: Transition, slope: Slope, grid: Grid, travel: float) -> None:
+    def __init__(
+        self, step: Transition, slope: Slope, grid: Grid, travel: float, is_even: bool
+    ) -> None:
         """`travel` is how far the velocity carries a chain in a step, or 0 if it has none."""
         self.grid = grid
         x = grid.x
         modes = grid.n_modes
-        per_task = max(1, min(_FLOATS_AT_ONCE // (modes * step.size) * 4, len(x) // 8, 64))
-        starts = range(0, len(x), per_task)
-        with thread_pool(available_threads()) as pool:
-            parts = list(
-                pool.map(lambda i: _columns(step, slope, grid, x[i : i + per_task]), starts)
-            )
-        self._reach = reach = max(_FILTER_ORDER // 2, *(part.shape[2] // 2 for part in parts))
-        check_entries(grid, reach)
-        self._change = np.zeros((len(x), modes, 2 * reach + 1, modes))
-        for first, part in zip(starts, parts, strict=True):
-            margin = reach - part.shape[2] // 2
-            self._change[first : first + per_task, :, margin : 2 * reach + 1 - margin] = part
+        self._change = _matrix(step, slope, grid, is_even)
+        self._reach = reach = self._change.shape[2] // 2
         offsets = np.arange(-reach, reach + 1)
         bump = np.exp(-0.5 * (offsets / BUMP_WIDTH) ** 2)
         # The damping joins M, which makes it implicit, and so stable at any strength.

@@ -3,6 +3,7 @@
 Positions are measured from the mode, and heights are those of f above its minimum.
 """
 
+import contextlib
 import math
 import threading
 from functools import cached_property
@@ -10,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from plmc_numba._analysis.grid.far_modes import far_mode
-from plmc_numba._errors import Unresolved
+from plmc_numba._errors import NUMERICAL_ERRORS, Unresolved
 from plmc_numba._geometry.mode import find_mode
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Density
@@ -25,6 +26,8 @@ _MAX_BARRIER = 18.0
 _LEAST_CELLS = 2**15
 _MOST_CELLS = 2**20
 _CELLS_IN_A_WIDTH = 200
+_SPARSELY = 16
+_ROUNDING = 1e-15
 # In widths of the mode. It goes far beyond the first mode's mass, in case there is another.
 _SCAN = np.append(0.0, np.geomspace(1e-4, 1e4, 4000))
 
@@ -130,6 +133,16 @@ class Profile:
         barrier = (self._heights - lesser_mode)[lesser_mode < _DEPTH - 5].max()
         if barrier > _MAX_BARRIER:
             raise Unresolved(f"f rises by {barrier:.0f} between two modes, too high to be crossed")
+
+    @cached_property
+    def is_even(self) -> bool:
+        """Whether f′(−x) = −f′(x) to rounding error, all over the table and as far again."""
+        x = np.concatenate([self._x, 2 * self._x[::_SPARSELY]])
+        with np.errstate(all="ignore"), contextlib.suppress(*NUMERICAL_ERRORS, ValueError):
+            slopes = self.slope(x)
+            scale = np.abs(slopes) + 1 / self.sd
+            return bool((np.abs(slopes + self.slope(-x)) <= _ROUNDING * scale).all())
+        return False
 
     @property
     def table(self) -> tuple[Array, Array]:
