@@ -11,7 +11,7 @@ from numba import types
 from plmc_numba._engine.coefficients import NOISE_V, NOISE_X, SLOPE
 from plmc_numba._simd.compiler import inline, kernel
 from plmc_numba._simd.lanes import LANES, Span, load, sqrt, store
-from plmc_numba._simd.linking import MATRIX, Array, Box, Closure, closure, view
+from plmc_numba._simd.linking import MATRIX, Array, Box, Closure, closure, flat, view
 from plmc_numba._simd.random import fill_normals
 
 # The time over these is the variance of an increment, and of its two Lévy areas.
@@ -59,7 +59,14 @@ def draw(streams: Array, chains: Array, durations: Array, table: Array, out: Arr
 def _fresh(
     box: Box, streams: Array, chains: Array, durations: Array, table: Array, out: Array
 ) -> None:
-    draw(streams, chains, durations, table, out)
+    # Views have no reference counts, whose upkeep would show in a single chain's step.
+    draw(
+        view(streams, 0, streams.shape),
+        flat(chains),
+        flat(durations),
+        view(table, 0, table.shape),
+        view(out, 0, out.shape),
+    )
 
 
 def fresh_noise() -> Closure:

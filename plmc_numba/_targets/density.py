@@ -143,6 +143,8 @@ class Density:
     precise_gradient: Callable[[], Oracle] | None = None
     """For searches and checks, if `gradient` gives up digits for speed."""
     backends: Backends | None = None
+    is_immutable: bool = False
+    """Whether its target is sure to give the same density at every call."""
 
     @property
     def backend(self) -> str | None:

@@ -24,11 +24,14 @@ _BATCH = 32
 def _diagonal_gradient(box: Box, points: Array, out: Array) -> None:
     """The parameters repeat over several rows, so that vectors are full in any dimension."""
     mean, precision = box.value
-    for start in range(0, points.size, len(mean)):
+    start = 0
+    # A range with this stride would begin with a division.
+    while start < points.size:
         count = min(len(mean), points.size - start)
         for j in range(0, count, LANES):
             offset = load(points, start + j, count - j) - load(mean, j, count - j)
             store(out, start + j, count - j, load(precision, j, count - j) * offset)
+        start += count
 
 
 @kernel

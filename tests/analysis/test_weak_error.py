@@ -170,3 +170,18 @@ def test_the_basis_has_the_gradients_of_its_values(dim):
 
 def test_the_example_in_its_docstring():
     assert doctest.testmod(module) == (0, 3)
+
+
+def test_a_reused_pilot_run_changes_no_number():
+    def regression(seed=0):
+        rng = np.random.default_rng(seed)
+        return plmc.LogisticRegression(rng.standard_normal((8, 1)), rng.random(8) < 0.5)
+
+    def w2(target, method="ubu", rng=0):
+        return plmc.weak_error(target, method, 0.05, precision=0.5, rng=rng).w2
+
+    target = regression()
+    w2(target, "olmc")
+    reused = w2(target)
+    assert reused == w2(regression(), rng=np.random.default_rng(0))
+    assert reused not in (w2(target, rng=1), w2(regression(seed=1)))

@@ -150,6 +150,7 @@ class _BinaryRegression(BaseTarget):
             L_is_loose=False,
             curvatures=lambda: np.array([self._mode.stiffest]),
             start=lambda: self._mode.point,
+            is_immutable=True,
         )
 
     def _series(self, degree: int) -> Array:

@@ -203,6 +203,15 @@ def build(spec: Spec, copies: int = _COPIES) -> Problem:
     return problem
 
 
+@cache
+def _logistic(data: str) -> Problem:
+    """One object for all cases, so that `weak_error` can reuse its pilot run."""
+    X, y = classes(data)
+    target = plmc.LogisticRegression(X, y)
+    weights = 1 / (2 + 2 * np.cosh(X @ target.mode))
+    return Problem(target, float(np.linalg.eigvalsh(X.T * weights @ X)[-1] + 1), 1.0)
+
+
 def _as_it_stands(spec: Spec, copies: int) -> Problem:
     match spec["name"]:
         case "gaussian":
@@ -220,10 +229,7 @@ def _as_it_stands(spec: Spec, copies: int) -> Problem:
         case "mixture":
             return Problem(plmc.GaussianMixture(1.5, copies), 1.25, 0.2, alike=True)
         case "logistic":
-            X, y = classes(spec.get("data", BREAST_CANCER))
-            target = plmc.LogisticRegression(X, y)
-            weights = 1 / (2 + 2 * np.cosh(X @ target.mode))
-            return Problem(target, float(np.linalg.eigvalsh(X.T * weights @ X)[-1] + 1), 1.0)
+            return _logistic(spec.get("data", BREAST_CANCER))
         case "data":
             fitted = REGRESSIONS[spec["link"]](spec["X"], spec["y"], spec["prior_scale"])
             return Problem(fitted, fitted.L, fitted.alpha)

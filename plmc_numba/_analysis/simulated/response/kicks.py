@@ -1,5 +1,6 @@
 """A step's local error at given states, as moves for the four copies of each chain."""
 
+import math
 from itertools import groupby
 from typing import NamedTuple
 
@@ -15,8 +16,11 @@ from plmc_numba._targets.density import Gradient
 # A noisy stage is taken four times, with these signs of its normals and of its probe.
 _NORMALS_SIGNS = np.array([1.0, -1.0, 1.0, -1.0])
 _PROBES_SIGNS = np.array([1.0, 1.0, -1.0, -1.0])
+_EVEN_AND_ODD = np.array([np.ones(4), _PROBES_SIGNS]) / 4
+_SIGNS = np.array([-1.0, 1.0])
 # A central difference: its square is the relative error, and rounding grows as its inverse.
 _PROBE_SIZE = 0.03
+_HALF_ROOT = math.sqrt(0.5)
 
 
 class Kick(NamedTuple):
@@ -47,22 +51,33 @@ class _Stages:
         stages = _with_ancestors([stage for each in sums for _, stage in each.terms])
         self._places = {stage.key(): place for place, stage in enumerate(stages)}
         self.n_normals = max(len(stage.on_normals) for stage in stages)
-        self._on_state = np.array([stage.on_state for stage in stages])
-        self._on_normals = np.zeros((len(stages), self.n_normals))
-        self._on_probe = np.zeros((len(stages), size))
+        on_state = np.array([stage.on_state for stage in stages])
+        on_normals = np.zeros((len(stages), self.n_normals))
+        on_probe = np.zeros((len(stages), size))
         self._coupling = np.zeros((len(stages), len(stages)))
         for place, stage in enumerate(stages):
-            self._on_normals[place, : len(stage.on_normals)] = stage.on_normals
-            self._on_probe[place, : len(stage.on_probe)] = stage.on_probe
+            on_normals[place, : len(stage.on_normals)] = stage.on_normals
+            on_probe[place, : len(stage.on_probe)] = stage.on_probe
             for weight, earlier in stage.couplings:
                 self._coupling[place, self._places[earlier.key()]] += weight
+        # As (stage, choice of signs, input).
+        on_inputs = np.concatenate(
+            [
+                np.ones((4, 1)) * on_state[:, None],
+                _NORMALS_SIGNS[:, None] * on_normals[:, None],
+                _PROBES_SIGNS[:, None] * on_probe[:, None],
+            ],
+            axis=2,
+        )
         self._batches = []
         first = 0
         for (_, is_noisy), batch in groupby(stages, lambda stage: (stage.depth, stage.is_noisy)):
             last = first + len(list(batch))
-            self._batches.append((slice(first, last), 4 if is_noisy else 1))
+            self._batches.append(
+                (slice(first, last), on_inputs[first:last, : 4 if is_noisy else 1].copy())
+            )
             first = last
-        self.n_calls = sum((rows.stop - rows.start) * times for rows, times in self._batches)
+        self.n_calls = sum(math.prod(each.shape[:2]) for _, each in self._batches)
 
     def effects(self, of: Mean) -> Array:
         matrix = np.zeros((len(of.linear), len(self._places)))
@@ -76,18 +91,17 @@ class _Stages:
         """Their mean over the four signs, and their part that is odd in the probe."""
         dim = state.shape[-1]
         state, normals, probe = (a.reshape(-1, state[0].size) for a in (state, normals, probe))
+        inputs = np.concatenate([state, normals, probe])
         found = np.empty((len(self._places), 4, state.shape[1]))
-        for rows, times in self._batches:
-            points = (self._on_state[rows] @ state)[:, None]
-            if times > 1:
-                points = (
-                    points + _NORMALS_SIGNS[:, None] * (self._on_normals[rows] @ normals)[:, None]
-                )
-                points += _PROBES_SIGNS[:, None] * (self._on_probe[rows] @ probe)[:, None]
-            earlier = slice(rows.start)
-            points -= np.tensordot(self._coupling[rows, earlier], found[earlier, :times], 1)
-            found[rows] = gradient(points.reshape(-1, dim)).reshape(points.shape)
-        return np.full(4, 0.25) @ found, _PROBES_SIGNS / 4 @ found
+        for rows, on_inputs in self._batches:
+            times = on_inputs.shape[1]
+            points = on_inputs.reshape(-1, len(inputs)) @ inputs
+            if rows.start:
+                earlier = found[: rows.start, :times].reshape(rows.start, -1)
+                points -= (self._coupling[rows, : rows.start] @ earlier).reshape(points.shape)
+            found[rows] = gradient(points.reshape(-1, dim)).reshape(-1, times, points.shape[1])
+        parts = _EVEN_AND_ODD @ found
+        return parts[:, 0], parts[:, 1]
 
 
 class Kicks:
@@ -119,21 +133,25 @@ class Kicks:
 
     def _as_squares(self, one: Array, other: Array) -> tuple[Array, Array]:
         """ab + ba is a difference of two squares, which are least if a and b are of one size."""
-        sizes = [np.linalg.norm(each / self.units, axis=(0, 2))[:, None] for each in (one, other)]
-        balance = np.sqrt(sizes[0] / sizes[1])
-        one = np.divide(one, balance, out=np.zeros_like(one), where=balance > 0)
-        return (balance * other + one) / np.sqrt(2), (balance * other - one) / np.sqrt(2)
+        both = np.array([one, other]) / self.units
+        squares = np.einsum("acnd,acnd->an", both, both)[:, :, None]
+        balance = (squares[0] / squares[1]) ** 0.25
+        one = one / np.where(balance > 0, balance, np.inf)
+        other = balance * other
+        return (other + one) * _HALF_ROOT, (other - one) * _HALF_ROOT
 
     def at(self, state: Array, rng: np.random.Generator) -> Kick:
         """For chains at `state`, which is (component, chain, dim)."""
         error = self._error
         normals = rng.standard_normal((self._stages.n_normals, *state.shape[1:]))
-        signs = rng.choice([-1.0, 1.0], state.shape)
+        signs = _SIGNS[rng.integers(2, size=state.shape)]
         probe = signs / self.units
         even, odd = self._stages.gradients(self._gradient, state, normals, _PROBE_SIZE * probe)
 
         def total(linear: Array, vector: Array, effects: Array, gradients: Array) -> Array:
-            return np.tensordot(linear, vector, 1) + (effects @ gradients).reshape(state.shape)
+            return (linear @ vector.reshape(len(vector), -1) + effects @ gradients).reshape(
+                state.shape
+            )
 
         mean = total(error.mean.linear, state, self._of_mean, even)
         image = total(error.covariance.linear, probe, self._of_covariance, odd / _PROBE_SIZE)
@@ -143,7 +161,7 @@ class Kicks:
             n_normals = max(step.points.shape[2] for step in error.forces) - len(state)
             normals = rng.standard_normal((n_normals, *state.shape[1:]))
             # Without it, the moves of one kick and the next would be alike.
-            sign = rng.choice([-1.0, 1.0], (state.shape[1], 1))
+            sign = _SIGNS[rng.integers(2, size=(state.shape[1], 1))]
             for spread, step in zip((more, less), error.forces, strict=True):
                 move = self._move(step, state, normals, rng)
                 spread += sign * np.sqrt(step.weights.sum()) * (move - centre)

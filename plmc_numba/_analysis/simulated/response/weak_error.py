@@ -1,9 +1,11 @@
 """`weak_error`: check the arguments, run the reference chains for long enough, and report."""
 
+import copy
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, partial
-from typing import Any
+from functools import cache, lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,11 +19,13 @@ from plmc_numba._analysis.simulated.response.norms import Norms
 from plmc_numba._analysis.simulated.response.obstacles import check_target
 from plmc_numba._engine.blas import one_blas_thread
 from plmc_numba._errors import CopiesApart
+from plmc_numba._geometry.space import Space
 from plmc_numba._sampling import arguments
 from plmc_numba._sampling.preconditioning import check_precondition
 from plmc_numba._schemes.configured import check_options, configure
 from plmc_numba._schemes.definition import NO_BIAS
 from plmc_numba._schemes.scheme import Scheme
+from plmc_numba._simd.linking import Array
 from plmc_numba._targets.base import density_of
 from plmc_numba._targets.density import Density
 
@@ -29,6 +33,8 @@ from plmc_numba._targets.density import Density
 _FLOATS = 120
 # Where the curvature in the tails is far above the usual, the reference chains need shorter steps.
 _CAUTIONS = (1, 2, 5)
+# Up to here, the last call's preparation is kept for the next. It takes about 0.1 GB.
+_MOST_KEPT_DIM = 64
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,6 +73,42 @@ class WeakError:
 def _in_full_precision(density: Density) -> Density:
     fastest = density.for_tuning()
     return replace(fastest, gradient=fastest.precise_gradient or fastest.gradient)
+
+
+class _Preparation(NamedTuple):
+    """All that does not depend on the method."""
+
+    space: Space
+    draws: Array
+    """In the coordinates of `space`, as are the scales."""
+    scales: survey.Scales
+    basis: Basis
+    norms: Callable[[], Norms]
+    generator: np.random.Generator
+
+
+def _prepare(target: Any, precondition: Any, rng: Any) -> _Preparation:
+    density = _in_full_precision(density_of(target))
+    generator = _checks.generator(rng)
+    kind = check_precondition(precondition, density.dim)
+    _checks.fits_in_memory("weak_error", _FLOATS * density.dim**2, "use fewer dimensions")
+    findings = arguments.check_before(density, None, precondition, 1)
+    with one_blas_thread():
+        pilot = survey.pilot_run(density, findings, generator)
+        draws = pilot.draws.reshape(-1, density.dim)
+        shape = survey.shape_of(draws, density.evaluator())
+        check_target(density, pilot, shape, generator)
+
+        space = arguments.space_for(density, kind, None, 1)
+        moving = space.whiten(draws)
+        own_shape = shape if kind is None else survey.shape_of(moving, space.evaluator())
+        scales = survey.scales_of(moving, space.evaluator(), own_shape, generator)
+    basis = Basis(shape)
+    norms = cache(partial(Norms, basis, draws))
+    return _Preparation(space, moving, scales, basis, norms, generator)
+
+
+_last_preparation = lru_cache(maxsize=1)(_prepare)
 
 
 def weak_error(
@@ -120,33 +162,27 @@ def weak_error(
     scheme = solvable(method)
     if scheme.bias_order == NO_BIAS:
         raise ValueError(f"{scheme.name} has no bias to measure: its stationary law is the target")
-    density = _in_full_precision(density_of(target))
+    density = density_of(target)
     _checks.positive("step_size", step_size)
     check_options(scheme, k, friction)
     precision = _checks.positive("precision", precision)
     if precision >= 1:
         raise ValueError(f"precision is a share of W2, so it must be below 1, not {precision:g}")
-    generator = _checks.generator(rng)
-    kind = check_precondition(precondition, density.dim)
-    _checks.fits_in_memory("weak_error", _FLOATS * density.dim**2, "use fewer dimensions")
-    findings = arguments.check_before(density, None, precondition, 1)
+    # Calls with one seed start alike, whatever the method and the step.
+    is_repeatable = density.is_immutable and type(rng) is int and type(precondition) is bool
+    if is_repeatable and density.dim <= _MOST_KEPT_DIM:
+        prepared = _last_preparation(target, precondition, rng)
+        generator = copy.deepcopy(prepared.generator)
+    else:
+        prepared = _prepare(target, precondition, rng)
+        generator = prepared.generator
+    space, moving, scales, basis, norms, _ = prepared
 
     with one_blas_thread():
-        pilot = survey.pilot_run(density, findings, generator)
-        draws = pilot.draws.reshape(-1, density.dim)
-        shape = survey.shape_of(draws, density.evaluator())
-        check_target(density, pilot, shape, generator)
-
-        space = arguments.space_for(density, kind, None, 1)
-        moving = space.whiten(draws)
-        own_shape = shape if kind is None else survey.shape_of(moving, space.evaluator())
-        scales = survey.scales_of(moving, space.evaluator(), own_shape, generator)
         chosen = configure(
             scheme, step_size, k, friction, lambda: space.smoothness() or scales.most_curvature
         )
         next_order = leading_order.allowance(chosen, scales)
-        basis = Basis(shape)
-        norms = cache(partial(Norms, basis, draws))
         for caution in _CAUTIONS:
             experiment = Experiment(space, chosen, scales, moving, precision, caution, generator)
             try:
