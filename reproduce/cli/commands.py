@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from reproduce import paper
-from reproduce.cli.shared import RESULTS, deliver, folder_for, say, sweep_for
+from reproduce import catalogue, paper
+from reproduce.cli.shared import RESULTS, announce, deliver, folder_for, say, sweep_for
 from reproduce.experiments import bench, compare, everything, tables
 from reproduce.measure import targets
 from reproduce.report import overview
@@ -15,9 +15,15 @@ from reproduce.report.docs import pages
 from reproduce.report.records import Report, Table
 from reproduce.report.render import background, files, page, text
 from reproduce.runner import provenance
-from reproduce.runner.progress import Progress
+from reproduce.runner.progress import Progress, usual_seconds
 
 _FIGURES = Path("figures")
+# Roughly, on two cores. A user's target may need simulation, as the posterior does.
+_SECONDS_A_METHOD = {"gaussian": 0.5, "logcosh": 5.0, "rippled": 8.0, "mixture": 8.0}
+_BY_SIMULATION = 30.0
+# Factors on those.
+_ON_A_PRODUCT = 3
+_AT_THE_BEST_FRICTION = 4
 _OF_THE_TARGET = ("target", "dim", "kappa", "omega", "precondition")
 
 
@@ -27,10 +33,19 @@ def _own_files(options: Namespace) -> list[Path]:
     return schemes if target in targets.NAMES else [*schemes, Path(target)]
 
 
+def _seconds_for(options: Namespace, n_methods: int) -> float:
+    """Of a table or a ranking."""
+    each = _SECONDS_A_METHOD.get(options.target, _BY_SIMULATION)
+    if options.target in targets.PRODUCTS and options.dim not in (None, 1):
+        each *= _ON_A_PRODUCT
+    return each * (n_methods + len(options.scheme or ()))
+
+
 def table(options: Namespace) -> list[str]:
     folder = options.out and folder_for(options, RESULTS)
     problem = {name: getattr(options, name) for name in ("scheme", *_OF_THE_TARGET)}
-    methods = (bound.method for bound in paper.TABLES[options.command])
+    methods = [bound.method for bound in paper.TABLES[options.command]]
+    announce(options, _seconds_for(options, len(methods)))
     with sweep_for(options) as sweep, sweep.compiling(methods):
         report = tables.run(sweep, options.command, epsilons=options.epsilons, **problem)
     return deliver(sweep.stamped(report, _own_files(options)), options, folder)
@@ -38,6 +53,7 @@ def table(options: Namespace) -> list[str]:
 
 def experiment(options: Namespace) -> list[str]:
     folder = folder_for(options, RESULTS)
+    announce(options, usual_seconds(options.command))
     with sweep_for(options) as sweep:
         own = {"scheme": options.scheme} if "scheme" in options else {}
         report = everything.WITH_FIGURES[options.command](sweep, **own)
@@ -47,6 +63,8 @@ def experiment(options: Namespace) -> list[str]:
 def ranking(options: Namespace) -> list[str]:
     folder = folder_for(options, RESULTS)
     names = ("methods", "scheme", "epsilon", "friction", *_OF_THE_TARGET)
+    seconds = _seconds_for(options, len(options.methods or catalogue.EVERY_METHOD))
+    announce(options, seconds * (_AT_THE_BEST_FRICTION if options.friction == "best" else 1))
     with sweep_for(options) as sweep:
         report = compare.rank(sweep, **{name: getattr(options, name) for name in names}).report
     return deliver(sweep.stamped(report, _own_files(options)), options, folder)
@@ -79,10 +97,18 @@ def _summarise(reports: list[Report], folder: Path) -> Report:
 
 def figures(options: Namespace) -> list[str]:
     folder = folder_for(options, _FIGURES)
-    with sweep_for(options) as sweep:
+    missing = [
+        name
+        for name in everything.WITH_FIGURES
+        if options.recompute or not (folder / f"{name}.json").exists()
+    ]
+    if missing and not options.recompute:
+        say(f"{folder} lacks the data of {len(missing)} figures, which a clone's figures/ has")
+    progress = Progress(missing, options.quick)
+    with sweep_for(options, progress) as sweep:
         for name, run in everything.WITH_FIGURES.items():
-            if options.recompute or not (folder / f"{name}.json").exists():
-                say(f"computing {name}")
+            if name in missing:
+                say(f"computing {progress.begin(name)}")
                 files.write(sweep.stamped(run(sweep)), folder)
             elif (report := files.read(folder / f"{name}.json")).panels:
                 files.write_figure(report, folder)

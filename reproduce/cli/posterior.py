@@ -6,12 +6,15 @@ from dataclasses import replace
 from pathlib import Path
 
 import plmc_numba as plmc
-from reproduce.cli.shared import RESULTS, deliver, folder_for, say, sweep_for
+from reproduce.cli.shared import RESULTS, announce, deliver, folder_for, say, sweep_for
 from reproduce.regression import design, posterior, work_precision
 from reproduce.regression.datafile import Options, read_dataset
 from reproduce.regression.formula.parsing import Formula
 from reproduce.report.render import files, page, text
 from reproduce.runner import provenance
+
+# For --compare, on two cores.
+_SECONDS_A_DATUM = 0.01
 
 
 def _write_draws(result: plmc.Result, path: Path) -> None:
@@ -42,6 +45,8 @@ def regression(options: Namespace) -> list[str]:
         "draws",
     ):
         raise ValueError(f"the output would overwrite {options.file}: give another --out")
+    if options.compare:
+        announce(options, _SECONDS_A_DATUM * features.X.size)
     model = (options.link, options.prior_scale, options.tolerance, options.seed)
     report, result, target = posterior.fit(data, features, *model)
     report.settings["quick"] = options.quick

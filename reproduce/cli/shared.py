@@ -13,7 +13,7 @@ from reproduce.report.render.cells import printable
 from reproduce.report.render.terminal import terminal
 from reproduce.runner.cache import Cache, default_folder
 from reproduce.runner.cluster import Cluster
-from reproduce.runner.progress import Progress
+from reproduce.runner.progress import Progress, notice
 from reproduce.runner.sweep import Sweep
 
 RESULTS = Path("results")
@@ -24,6 +24,11 @@ _FOR_PROGRAMS = ("csv", "json")
 
 def say(message: str) -> None:
     print(printable(message), file=sys.stderr)
+
+
+def announce(options: Namespace, usual_seconds: float) -> None:
+    if not options.quick and (words := notice(usual_seconds)):
+        say(words)
 
 
 @contextlib.contextmanager

@@ -57,7 +57,7 @@ def run(sweep: Sweep) -> Report:
     epsilons = {"gaussian": 1e-3, "logcosh": 2**0.5 * 1e-5 if sweep.quick else 1e-3}
     methods = paper.SIX + (("baoab", "quicsort") if sweep.quick else catalogue.BASELINES)
     rankings = [
-        compare.rank(sweep, (*methods, "mala"), target=name, epsilon=each)
+        compare.rank(sweep, (*methods, "mala"), target=name, epsilon=each, thorough=True)
         for name, each in epsilons.items()
     ]
     scans = ripples.as_long_as_a_step(sweep, methods)

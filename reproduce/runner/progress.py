@@ -1,4 +1,4 @@
-"""The time left in a run of several experiments."""
+"""How long a command will take, and the time left in a run of several experiments."""
 
 import time
 from collections.abc import Callable, Iterable
@@ -28,6 +28,8 @@ _USUAL = {
 }
 _UNLISTED = 60
 _QUICK = 6
+# With compilation, or on a slower machine, this can pass a minute.
+_WORTH_SAYING = 40
 # The usual pace counts for this share of the work, so one cached experiment does not set the pace.
 _PRIOR = 0.05
 # An experiment that overruns is taken to need this share of its time so far again.
@@ -38,11 +40,22 @@ def _rounded(seconds: float) -> str:
     return f"{max(5, 5 * round(seconds / 5))} s" if seconds < 90 else f"{seconds / 60:.0f} min"
 
 
+def usual_seconds(experiment: str) -> float:
+    return _USUAL.get(experiment, _UNLISTED)
+
+
+def notice(seconds: float) -> str | None:
+    """For the start of a command, if it may keep the user waiting."""
+    if seconds < _WORTH_SAYING:
+        return None
+    return f"this takes about {_rounded(seconds)} on 2 cores, less what is cached"
+
+
 class Progress:
     def __init__(
         self, names: Iterable[str], quick: bool, clock: Callable[[], float] = time.monotonic
     ) -> None:
-        self._usual = {name: _QUICK if quick else _USUAL.get(name, _UNLISTED) for name in names}
+        self._usual = {name: _QUICK if quick else usual_seconds(name) for name in names}
         self._clock = clock
         self._start = clock()
         self._current_start = self._start

@@ -104,6 +104,7 @@ def rank(
     omega: float | None = None,
     friction: str = "default",
     precondition: bool = False,
+    thorough: bool = False,
 ) -> Ranking:
     spec = targets.describe(target, dim, kappa, omega, precondition)
     own = scheme_file.read_all(scheme)
@@ -112,7 +113,7 @@ def rank(
         raise ValueError(f"unknown method {unknown[0]!r}: choose from {', '.join(plmc.METHODS)}")
 
     best = friction if friction == "best" else None
-    measured = entries.measure(sweep, spec, chosen, own, epsilon, best)
+    measured = entries.measure(sweep, spec, chosen, own, epsilon, best, thorough)
     simulations = measured.simulations
     # A user's target may lack f, without which MALA cannot even be timed.
     timed = [each.method for each in measured.entries if each.calls or spec["name"] != "file"]

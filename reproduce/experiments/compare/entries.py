@@ -68,6 +68,8 @@ class Measured:
     target: Spec
     own: dict[str, Sources]
     epsilon: float
+    thorough: bool
+    """Whether to take long over the strong orders, which the ranking does not use."""
     entries: list[Entry] = field(default_factory=list)
     series: list[Series] = field(default_factory=list)
     points: list[Row] = field(default_factory=list)
@@ -99,7 +101,8 @@ class Measured:
             else:
                 studies[method] = study
         followers = [m for m in studies if m != MALA and target["name"] != "gaussian"]
-        strong = coupled_runs.strong_errors(sweep, targets.one_coordinate(target), followers, own)
+        one = targets.one_coordinate(target)
+        strong = coupled_runs.strong_errors(sweep, one, followers, own, self.thorough)
 
         for method, study in studies.items():
             (run,) = (run for run in study.runs if run.epsilon == self.epsilon / unit)
@@ -153,8 +156,9 @@ def measure(
     own: dict[str, Sources],
     epsilon: float,
     friction: str | None,
+    thorough: bool,
 ) -> Measured:
-    found = Measured(sweep, target, own, epsilon)
+    found = Measured(sweep, target, own, epsilon, thorough)
     biased = [method for method in methods if method != MALA]
     is_solvable = targets.has_exact_laws(target)
     left = dict.fromkeys(biased, "there are none on this target")

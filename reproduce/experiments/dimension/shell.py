@@ -42,7 +42,7 @@ def run(sweep: Sweep) -> Part:
         dim: [{"method": m, "dim": dim, "calls_per_time": cost} for m in methods for cost in costs]
         for dim in _DIMS
     }
-    found = sweep.groups(symmetric.on_the_shell, settings)
+    found = sweep.groups(symmetric.on_the_shell, settings, spread=True, brief=True)
     points = [point for some in found.values() for point in some]
     shown = [
         {

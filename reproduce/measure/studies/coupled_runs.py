@@ -60,7 +60,8 @@ def mixing(
 ) -> list[Mixing]:
     """That of each method's dynamics."""
     kinds = (resolve(method, own.get(method)).dynamics == "underdamped" for method in methods)
-    return sweep.map(coupled.mixing, [{"target": target, "underdamped": kind} for kind in kinds])
+    settings = [{"target": target, "underdamped": kind} for kind in kinds]
+    return sweep.map(coupled.mixing, settings, spread=True, brief=True)
 
 
 def measure(
@@ -77,7 +78,7 @@ def measure(
         code = {"sources": own[method]} if method in own else {}
         steps = relative_steps(target, scheme, sweep.quick)
         settings[method] = [case(sweep, target, method, step, **code, **changes) for step in steps]
-    points = sweep.groups(coupled.stationary_errors, settings)
+    points = sweep.groups(coupled.stationary_errors, settings, spread=True, brief=True)
     return {
         method: SimulatedStudy(method, [p for p in points[method] if isinstance(p, Errors)], times)
         for method, times in zip(methods, mixing(sweep, target, methods, own), strict=True)
@@ -85,29 +86,31 @@ def measure(
 
 
 def strong_errors(
-    sweep: Sweep, target: Spec, methods: Sequence[str], own: dict[str, Sources] | None = None
+    sweep: Sweep,
+    target: Spec,
+    methods: Sequence[str],
+    own: dict[str, Sources] | None = None,
+    thorough: bool = True,
 ) -> dict[str, list[Errors]]:
-    """A strong error is far above the noise, so short runs reach far smaller steps than in W2."""
+    """A strong error is far above the noise, so short runs reach far smaller steps than in W2.
+
+    If not `thorough`, the runs are a quarter as long.
+    """
     steps = (0.3, 0.2, 0.14) if sweep.quick else [0.2 / 2**halvings for halvings in range(6)]
-    work = 2e4 if sweep.quick else 2e6
+    effort: dict[str, Any] = {"work": 2e4 if sweep.quick else 2e6}
+    if not thorough and not sweep.quick:
+        effort = {"work": 5e5, "relaxations": 3}
     # Antithetic RLMC is so near the diffusion that the usual reference would hide its error.
-    efforts: dict[str, dict[str, Any]] = {"arlmc": {"work": work / 8, "refinement": 128}}
+    finer = {"arlmc": {"work": effort["work"] / 8, "refinement": 128}}
     settings = {
         method: [
-            case(
-                sweep,
-                target,
-                method,
-                step,
-                metrics=("strong",),
-                **efforts.get(method, {"work": work}),
-            )
+            case(sweep, target, method, step, metrics=("strong",), **effort | finer.get(method, {}))
             | scheme_file.settings(method, own)
             for step in steps
         ]
         for method in methods
     }
-    found = sweep.groups(coupled.stationary_errors, settings)
+    found = sweep.groups(coupled.stationary_errors, settings, spread=True, brief=True)
     # Nearer to its floor, an error is inflated by over 1% by the reference's own.
     return {
         method: [
