@@ -1,6 +1,7 @@
 """Lay panels out in seaborn's style, at the width of a paper's text."""
 
 import contextlib
+import io
 import warnings
 from collections.abc import Collection, Iterator
 from string import ascii_lowercase
@@ -32,12 +33,38 @@ _SETTINGS = {
     "axes.edgecolor": "0.55",
     "axes.labelpad": 2,
     "axes.linewidth": 0.6,
-    "font.sans-serif": ["DejaVu Sans"],
     "grid.color": "0.92",
     "grid.linewidth": 0.5,
+}
+# Matplotlib reads these when it saves, and not when it draws.
+_WHEN_SAVED: Any = {
+    "font.sans-serif": ["DejaVu Sans"],
     # TrueType, since publishers refuse Matplotlib's default of Type 3.
     "pdf.fonttype": 42,
+    "ps.fonttype": 42,
 }
+_SCREEN_DPI = 200
+
+
+@contextlib.contextmanager
+def _styled(settings: Any) -> Iterator[None]:
+    with mpl.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+class _Figure(Figure):
+    """It keeps its fonts wherever it is saved, and a notebook shows it without pyplot."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with _styled(_WHEN_SAVED):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        """With its width on the page, which is half that in pixels, to be sharp on any screen."""
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=_SCREEN_DPI, facecolor=self.get_facecolor())
+        return picture.getvalue(), {"width": round(self.get_figwidth() * _SCREEN_DPI / 2)}
 
 
 def _rows(panels: list[Panel]) -> list[list[Panel]]:
@@ -117,7 +144,7 @@ def _grid(panels: list[Panel]) -> Figure:
     above = [0.1 + _TITLE_LINE * max(title.count("\n") + 1 for title in row) for row in titles]
     frames = [max(_frame_height(panel, len(rows), keyed) for panel in row) for row in rows]
     body = sum(above) + sum(frames) + _BELOW * len(rows)
-    figure = Figure((_WIDTH, body + key.height(panels) + 0.02))
+    figure = _Figure((_WIDTH, body + key.height(panels) + 0.02))
     FigureCanvasAgg(figure)
     top = 0.0
     for n, row in enumerate(rows):
@@ -143,7 +170,7 @@ def _grid(panels: list[Panel]) -> Figure:
 
 def _lists(panels: list[Panel]) -> Figure:
     heights = [0.9 + 0.16 * len(panel.categories or ()) for panel in panels]
-    figure = Figure((_WIDTH, sum(heights)), layout="constrained")
+    figure = _Figure((_WIDTH, sum(heights)), layout="constrained")
     column = figure.subplots(len(panels), squeeze=False, height_ratios=heights)[:, 0]
     for axes, panel in zip(column, panels, strict=True):
         intervals.draw(axes, panel, panel.categories or [])
@@ -155,6 +182,13 @@ def _lists(panels: list[Panel]) -> Figure:
 @contextlib.contextmanager
 def drawn(panels: list[Panel]) -> Iterator[Figure]:
     """The figure, to be saved inside the block, while its style is in force."""
-    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with _styled(_SETTINGS | _WHEN_SAVED):
         yield _grid(panels) if panels[0].categories is None else _lists(panels)
+
+
+def finished(panels: list[Panel]) -> Any:
+    """The figure, for use at any later time."""
+    with drawn(panels) as figure:
+        # Ticks take their style when they are first drawn.
+        figure.draw_without_rendering()
+    return figure
