@@ -2,9 +2,11 @@
 
 import math
 import re
+from typing import Any
 
 import plmc_numba as plmc
 from plmc_numba._schemes import BUILT_IN
+from plmc_numba._targets.user import outside
 from reproduce import paper
 
 EVERY_METHOD = tuple(BUILT_IN)
@@ -43,6 +45,21 @@ def with_labels(text: str) -> str:
     """The methods as papers name them, in place of the words that select them."""
     labels = {name: definition.label for name, definition in BUILT_IN.items()}
     return re.sub(r"\w+", lambda word: labels.get(word[0], word[0]), text)
+
+
+def step_of(scheme: plmc.Scheme) -> Any:
+    """A user's, as Numba holds it."""
+    return scheme._step
+
+
+def with_step(scheme: plmc.Scheme, step: Any) -> plmc.Scheme:
+    options: dict[str, Any] = {"memory": scheme.memory, "levy_areas": scheme._levy_areas}
+    return plmc.Scheme(step, scheme.dynamics, name=scheme.name, **options)
+
+
+def frozen_names(function: Any) -> list[str]:
+    """The globals and closure variables that compiling a function freezes, its callees' too."""
+    return list(dict.fromkeys(name for name, _ in outside.references(function)))
 
 
 OVERDAMPED = tuple(name for name in EVERY_METHOD if not is_underdamped(name))

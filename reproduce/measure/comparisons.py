@@ -25,7 +25,7 @@ def target_name(spec: Spec) -> str:
         case "data":
             return f"{spec['link']} posterior, d = {spec['X'].shape[1]}"
         case "file":
-            return f"{spec['file']}, d = {spec['coordinates']}"
+            return f"{spec['file'] or 'the given target'}, d = {spec['coordinates']}"
         case "rippled":
             name = f"ripple, ω = {spec['omega']:g}"
         case other:

@@ -1,4 +1,4 @@
-"""The schemes in a user's file."""
+"""A user's schemes, from files or live."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -6,16 +6,40 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import plmc_numba as plmc
 from reproduce import catalogue
-from reproduce.measure import user_code
-from reproduce.measure.user_code import Names, Sources
+from reproduce.measure import recompiling, user_code
+from reproduce.measure.user_code import Live, Names, Sources
 
 _EXAMPLE = 'a line such as: scheme = plmc_numba.Scheme(step, "overdamped")'
 
 
 def _schemes(names: Names) -> dict[str, plmc.Scheme]:
     return {value.name: value for value in names.values() if isinstance(value, plmc.Scheme)}
+
+
+def _trial(scheme: plmc.Scheme) -> np.ndarray:
+    return plmc.sample(plmc.LogCosh(2), scheme, step_size=1e-3, n_steps=2, n_chains=3, rng=0).draws
+
+
+def _hold(scheme: plmc.Scheme) -> dict[str, Sources]:
+    """Like `read`, with the values that its globals have now."""
+    step = catalogue.step_of(scheme)
+    frozen = catalogue.frozen_names(step)
+    current = catalogue.with_step(scheme, recompiling.afresh(step)) if frozen else scheme
+    draws = _trial(current)
+    if frozen and step.signatures:
+        # Either the old values or the new may be meant. A step that never repeats shows nothing.
+        earlier = _trial(scheme)
+        if not np.array_equal(earlier, draws) and np.array_equal(earlier, _trial(scheme)):
+            raise ValueError(
+                f"scheme {scheme.name!r} was compiled with an older value of "
+                f"{' or '.join(map(repr, frozen))}, since Numba freezes globals and closure "
+                "variables: define the function and the Scheme again"
+            )
+    return {scheme.name: Live(scheme=current)}
 
 
 def read(path: Path) -> dict[str, Sources]:
@@ -28,17 +52,21 @@ def read(path: Path) -> dict[str, Sources]:
         )
     with user_code.blaming(path):
         for scheme in schemes.values():
-            plmc.sample(plmc.LogCosh(2), scheme, step_size=1e-3, n_steps=2, n_chains=3, rng=0)
+            _trial(scheme)
     user_code.remember(names, sources)
     return dict.fromkeys(schemes, sources)
 
 
-def read_all(paths: Sequence[Path] | None) -> dict[str, Sources]:
+def read_all(given: Sequence[Path | plmc.Scheme] | None) -> dict[str, Sources]:
     own: dict[str, Sources] = {}
-    for path in paths or ():
-        for name, sources in read(path).items():
+    for each in given or ():
+        found = _hold(each) if isinstance(each, plmc.Scheme) else read(each)
+        for name, sources in found.items():
             if name in plmc.METHODS or name in own:
-                raise ValueError(f"{path}: the name {name!r} is taken; pass name= to Scheme")
+                owner = "another scheme" if name in own else "a built-in method"
+                raise ValueError(
+                    f"{each}: the name {name!r} is taken by {owner}; pass name= to Scheme"
+                )
             own[name] = sources
     return own
 

@@ -1,4 +1,4 @@
-"""Run a user's Python file, and carry its code to wherever a case runs."""
+"""Carry a user's code to wherever a case runs: a file as its source, and objects as they are."""
 
 import contextlib
 import importlib.util
@@ -11,9 +11,10 @@ import tempfile
 import threading
 import tokenize
 import traceback
+import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import plmc_numba as plmc
 
@@ -23,6 +24,29 @@ Names = dict[str, Any]
 
 _loaded: dict[str, Names] = {}
 _lock = threading.Lock()
+
+
+class Live(Sources):
+    """Stands for the code of objects that were made in this process, and holds them.
+
+    Nothing tells whether such an object has changed, so no two of these are equal, and no case
+    that has one can be mistaken for an earlier case.
+    """
+
+    def __init__(self, **names: Any) -> None:
+        super().__init__(live=uuid.uuid4().hex)
+        self.names = names
+
+    def __reduce__(self) -> NoReturn:
+        # A worker's copy could lack the potential, or hold other values of the globals.
+        raise TypeError("a live target or scheme cannot leave its process")
+
+
+def is_live(settings: Any) -> bool:
+    """Whether there is a `Live` among a case's settings, at any depth."""
+    if isinstance(settings, Live):
+        return True
+    return isinstance(settings, dict) and any(map(is_live, settings.values()))
 
 
 def _is_users(path: Path) -> bool:
@@ -37,7 +61,30 @@ def _code(path: Path) -> str:
     return importlib.util.decode_source(path.read_bytes())
 
 
+def _set_aside(folder: Path) -> dict[str, Any]:
+    """Take out the user's modules in a folder that a caller in Python has already imported.
+
+    A file beside them then imports them as they are now, and is seen to.
+    """
+    aside = {}
+    for name, module in list(sys.modules.items()):
+        file = getattr(getattr(module, "__spec__", None), "origin", None)
+        if name == "__main__" or not isinstance(file, str) or "site-packages" in file:
+            continue
+        if Path(file).resolve().is_relative_to(folder) and _is_users(Path(file).resolve()):
+            aside[name] = sys.modules.pop(name)
+    return aside
+
+
 def _run(path: Path) -> tuple[Names, Sources]:
+    aside = _set_aside(path.parent)
+    try:
+        return _run_and_watch_imports(path)
+    finally:
+        sys.modules.update(aside)
+
+
+def _run_and_watch_imports(path: Path) -> tuple[Names, Sources]:
     before = set(sys.modules)
     sources = {path.name: _code(path)}
     folder = str(path.parent)
@@ -94,6 +141,8 @@ def names_in(sources: Sources, path: Path | None = None, version: Any = None) ->
 
     `version` tells apart runs of one code that read other data.
     """
+    if isinstance(sources, Live):
+        return sources.names
     key = json.dumps([sources, version])
     with _lock:
         if key not in _loaded and path and _is_unchanged(path, sources):

@@ -98,7 +98,8 @@ def one_blas_thread() -> Any:
 
 def as_for_a_seed(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: as_for_a_seed(item) for key, item in value.items()}
+        # A user's target gets the same draws from a file of any name, and from none.
+        return {key: as_for_a_seed(item) for key, item in value.items() if key != "file"}
     if isinstance(value, list | tuple):
         return [as_for_a_seed(item) for item in value]
     return float(f"{value:.{_SEED_DIGITS}g}") if isinstance(value, float) else value

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import plmc_numba as plmc
 from reproduce import catalogue
@@ -96,8 +96,8 @@ def _panels(target: Spec, series: list[Series], own: dict[str, Sources]) -> list
 def rank(
     sweep: Sweep,
     methods: Sequence[str] | None = None,
-    scheme: Sequence[Path] | None = None,
-    target: str = "logcosh",
+    scheme: Sequence[Path | plmc.Scheme] | None = None,
+    target: Any = "logcosh",
     epsilon: float = 1e-3,
     dim: int | None = None,
     kappa: float | None = None,
@@ -105,11 +105,11 @@ def rank(
     friction: str = "default",
     precondition: bool = False,
 ) -> Ranking:
-    spec = targets.describe(target, dim, kappa, omega, precondition)
     own = scheme_file.read_all(scheme)
     chosen = list(dict.fromkeys([*(methods or plmc.METHODS), *own]))
     if unknown := [name for name in chosen if name not in plmc.METHODS and name not in own]:
         raise ValueError(f"unknown method {unknown[0]!r}: choose from {', '.join(plmc.METHODS)}")
+    spec = targets.describe(target, dim, kappa, omega, precondition)
 
     best = friction if friction == "best" else None
     measured = entries.measure(sweep, spec, chosen, own, epsilon, best)
@@ -139,7 +139,7 @@ def rank(
                 notes,
                 literal=bool(own),
             ),
-            *linear_response.agreement_table({target: simulations} if simulations else {}),
+            *linear_response.agreement_table({where: simulations} if simulations else {}),
         ],
         _panels(spec, measured.series, own),
         failures=simulations.failures() if simulations else [],

@@ -6,7 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from reproduce import paper
+import plmc_numba as plmc
+from reproduce import catalogue, paper
 from reproduce.experiments.tables import kernel_checks, layout, rows
 from reproduce.experiments.tables.rows import TableRow
 from reproduce.measure import scheme_file, targets
@@ -23,7 +24,7 @@ _EPSILONS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 
 
 def _settings(sweep: Sweep, spec: Spec, epsilons: Sequence[float]) -> dict[str, Any]:
-    target = spec.get("file", spec["name"])
+    target = spec.get("file", spec["name"]) or targets.label(spec)
     settings = {"target": target, "epsilons": epsilons, "seed": sweep.seed}
     settings["dim"] = targets.dim_of(spec)
     if spec["name"] == "gaussian":
@@ -33,16 +34,22 @@ def _settings(sweep: Sweep, spec: Spec, epsilons: Sequence[float]) -> dict[str, 
     return settings | {"omega": spec.get("omega")} | own
 
 
-def _bounds(name: str, spec: Spec, own: dict[str, Sources]) -> list[Bound]:
-    for method, sources in own.items():
-        dynamics = scheme_file.resolve(method, sources).dynamics
+def _check_added(name: str, added: Sequence[str], own: dict[str, Sources]) -> None:
+    for method in added:
+        if method == catalogue.MALA:
+            raise ValueError("mala has no bias, so it has no row in a table: compare ranks it")
+        dynamics = scheme_file.resolve(method, own.get(method)).dynamics
         if dynamics != paper.DYNAMICS[name]:
             (other,) = (table for table, kind in paper.DYNAMICS.items() if kind == dynamics)
             raise ValueError(f"scheme {method!r} is {dynamics}, so its row belongs in {other}")
-    apply = (
+
+
+def _bounds(name: str, spec: Spec, added: Sequence[str]) -> list[Bound]:
+    apply = [
         b for b in paper.TABLES[name] if spec["name"] != "mixture" or b.assumption == paper.LSI
-    )
-    return [*apply, *(Bound(method, "", "w2", ()) for method in own)]
+    ]
+    present = {bound.method for bound in apply if bound.metric == "w2"}
+    return [*apply, *(Bound(method, "", "w2", ()) for method in added if method not in present)]
 
 
 def _refusals(
@@ -55,25 +62,29 @@ def _refusals(
     trials = exact_laws.finest_steps(sweep, spec, methods, own)
     refused = {method: no.reason for method, no in trials.items() if isinstance(no, Refusal)}
     # The paper's rows are measured alike, so that they can be compared.
-    shared = next((reason for method, reason in refused.items() if method not in own), None)
+    shared = next((reason for method, reason in refused.items() if method in paper.SIX), None)
     return dict.fromkeys(methods, shared) if shared else refused
 
 
 def run(
     sweep: Sweep,
     name: str,
-    target: str = "gaussian",
+    target: Any = "gaussian",
     dim: int | None = None,
     kappa: float | None = None,
     epsilons: Sequence[float] | None = None,
     omega: float | None = None,
     precondition: bool = False,
-    scheme: Sequence[Path] | None = None,
+    scheme: Sequence[Path | plmc.Scheme] | None = None,
+    methods: Sequence[str] = (),
 ) -> Report:
+    """The user's schemes get rows after the paper's, and so do the built-in `methods`."""
+    own = scheme_file.read_all(scheme)
+    added = [*methods, *own]
+    _check_added(name, added, own)
     spec = targets.describe(target, dim, kappa, omega, precondition)
     one = targets.one_coordinate(spec)
-    own = scheme_file.read_all(scheme)
-    bounds = _bounds(name, spec, own)
+    bounds = _bounds(name, spec, added)
     refused = _refusals(sweep, spec, bounds, own)
     stalled = [b for b in bounds if refused.get(b.method, "").startswith(NOT_CONVERGING)]
     solved = [bound for bound in bounds if bound.method not in refused]
@@ -111,6 +122,6 @@ def run(
         mala = linear_response.mala(sweep, spec)
         report.tables.append(layout.of_mala(mala, epsilons, targets.w2_unit(spec)))
     if simulations:
-        report.tables += linear_response.agreement_table({target: simulations})
+        report.tables += linear_response.agreement_table({targets.label(spec): simulations})
         report.failures += simulations.failures()
     return report

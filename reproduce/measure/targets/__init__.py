@@ -81,13 +81,16 @@ class Problem(NamedTuple):
 
 
 def describe(
-    name: str,
+    name: Any,
     dim: int | None = None,
     kappa: float | None = None,
     omega: float | None = None,
     precondition: bool = False,
 ) -> Spec:
-    """The spec for a command's options. `name` may be the path of a user's file."""
+    """The spec for a command's options. `name` may be the path of a user's file, or a target."""
+    preconditioned = {"precondition": True} if precondition else {}
+    if not isinstance(name, str):
+        return target_file.describe_live(name) | preconditioned
     is_file = name not in NAMES
     if is_file and not name.lower().endswith(".py"):
         raise ValueError(
@@ -102,11 +105,13 @@ def describe(
     if dim is not None and is_file:
         raise ValueError(f"--dim does not apply to {name}, whose target has its own")
     if is_file:
-        return target_file.describe(Path(name)) | ({"precondition": True} if precondition else {})
+        return target_file.describe(Path(name)) | preconditioned
     if name == "logistic":
         return posterior(BREAST_CANCER, precondition)
     if precondition:
-        raise ValueError(f"--precondition applies to logistic and to a file, not to {name}")
+        raise ValueError(
+            f"--precondition applies to logistic and to your own target, not to {name}"
+        )
     if name == "gaussian":
         if dim and dim > _MOST_GAUSSIAN_DIM:
             raise ValueError(f"--dim must be at most {_MOST_GAUSSIAN_DIM} for the gaussian target")
@@ -136,7 +141,7 @@ def dim_of(spec: Spec) -> int:
 
 def label(spec: Spec) -> str:
     """For the name of a report's files."""
-    name: str = Path(spec["file"]).stem if spec["name"] == "file" else spec["name"]
+    name: str = Path(spec["file"] or "own").stem if spec["name"] == "file" else spec["name"]
     # A user's file must not take the place of a published report.
     name += "-file" * (spec["name"] == "file" and name.lower() in NAMES)
     return name + "-preconditioned" * bool(spec.get("precondition"))
@@ -144,7 +149,9 @@ def label(spec: Spec) -> str:
 
 def described(spec: Spec) -> str:
     """For a sentence."""
-    name = f"target in {spec['file']}" if spec["name"] == "file" else f"{spec['name']} target"
+    name = f"{spec['name']} target"
+    if spec["name"] == "file":
+        name = f"target in {spec['file']}" if spec["file"] else "given target"
     return f"the {'preconditioned ' * bool(spec.get('precondition'))}{name}"
 
 

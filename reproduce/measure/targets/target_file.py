@@ -1,4 +1,4 @@
-"""The target in a user's file, with the curvatures that the experiments need."""
+"""A user's target, from a file or live, with the curvatures that the experiments need."""
 
 import math
 import warnings
@@ -9,11 +9,13 @@ import numpy as np
 
 import plmc_numba as plmc
 from reproduce.measure import user_code
+from reproduce.measure.user_code import Live
 
 _EXAMPLE = "a line such as: target = plmc_numba.Target(grad, dim)"
 _SOLVABLE = (plmc.Gaussian, plmc.LogCosh, plmc.Rippled, plmc.GaussianMixture)
 _REGRESSIONS = (plmc.LogisticRegression, plmc.ProbitRegression)
 _PILOT_STEPS = 1000
+_STALE = "grad was compiled with an older value"
 # Hessians are taken at as many draws as this many gradient calls allow.
 _HESSIAN_CALLS = 8000
 _MOST_DRAWS = 1000
@@ -64,33 +66,50 @@ def _facts(target: Any, draws: np.ndarray) -> dict[str, Any]:
     return {"L": L, "alpha": alpha, "flattest": _rounded(flattest), "estimated": estimated}
 
 
-def describe(path: Path) -> dict[str, Any]:
-    names, code = user_code.read(path, "target")
-    if "target" not in names:
-        raise ValueError(f"{path} defines no `target`: it needs {_EXAMPLE}")
-    target = names["target"]
-    with user_code.blaming(path), warnings.catch_warnings():
+def _surveyed(target: Any, file: str | None) -> tuple[dict[str, Any], list[list[float]]]:
+    """Its spec without the code, and a point with the gradient there."""
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", plmc.AccuracyWarning)
         pilot = plmc.sample(target, n_steps=_PILOT_STEPS, rng=0, progress=False)
+        # Every number would be for data that the user has since replaced.
+        if stale := [warning for warning in pilot.warnings if _STALE in warning]:
+            raise ValueError(stale[0])
         draws = pilot.draws.reshape(-1, target.dim)
         facts = _facts(target, draws)
         # The gradient shows an edit to data that the file reads.
         point = np.array([_rounded(each) for each in draws[-1]])
         probe = [point.tolist(), target.grad(point).tolist()]
-    user_code.remember(names, code, probe)
-    return {
+    spec = {
         "name": "file",
-        "file": path.name,
+        "file": file,
         "coordinates": target.dim,
         "solvable": target.dim == 1 or isinstance(target, _SOLVABLE),
         "complaints": list(pilot.warnings) if pilot.error == math.inf else [],
         **facts,
-        "sources": {"path": str(path.resolve()), "code": code, "probe": probe},
     }
+    return spec, probe
+
+
+def describe(path: Path) -> dict[str, Any]:
+    names, code = user_code.read(path, "target")
+    if "target" not in names:
+        raise ValueError(f"{path} defines no `target`: it needs {_EXAMPLE}")
+    with user_code.blaming(path):
+        spec, probe = _surveyed(names["target"], path.name)
+    user_code.remember(names, code, probe)
+    return spec | {"sources": {"path": str(path.resolve()), "code": code, "probe": probe}}
+
+
+def describe_live(target: Any) -> dict[str, Any]:
+    """As for a file that defines it, but with no file's name."""
+    spec, _ = _surveyed(target, None)
+    return spec | {"sources": Live(target=target)}
 
 
 def build(spec: dict[str, Any]) -> Any:
     sources = spec["sources"]
+    if isinstance(sources, Live):
+        return sources.names["target"]
     path = Path(sources["path"])
     with user_code.blaming(path):
         target = user_code.names_in(sources["code"], path, sources["probe"])["target"]
