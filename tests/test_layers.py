@@ -20,7 +20,7 @@ LAYERS = {
         "_simd",
     ],
     "reproduce": [
-        "cli",
+        "cli interface",
         "regression",
         "experiments",
         "report.check report.docs report.render report.overview",

@@ -13,6 +13,7 @@ from reproduce.paper import Metric
 from reproduce.report.records import Claim, Detail, Report, Row, Table, stored, violations
 
 _TITLES = {"table1": "Table 1: overdamped dynamics", "table2": "Table 2: underdamped dynamics"}
+CALLS_ON = "Gradient calls on "
 _MARGIN = "relative error"
 _KEY = (
     "The calls grow as (1/ε) to the power of the exponent. SLC is strongly log-concave, and LSI is "
@@ -125,7 +126,7 @@ def report(
         notes = [*notes, "The mixture is not log-concave, so only the LSI rows apply."]
     shown = [_shown(row, settings["epsilons"]) for row in rows]
     notes = [_KEY, Detail(_WORST_CASE), Detail(_RULE), *notes, Detail(_EXTRA_NOTES[name])]
-    tables = [Table(f"Gradient calls on {where}", shown, notes)]
+    tables = [Table(CALLS_ON + where, shown, notes)]
 
     checks = dict.fromkeys((row.metric, check) for row in rows for check in row.checks)
     if checks or unchecked:

@@ -38,8 +38,8 @@ def _grid(part: Slice, room: int) -> Grid:
     return grid
 
 
-def terminal(report: Report, details: bool = True) -> str:
-    """Without `details`, the notes on method are left out."""
+def terminal(report: Report, details: bool = True, where: str = "--notes") -> str:
+    """Without `details`, the notes on method are left out, and a line says `where` they are."""
     room = max(_NARROWEST, shutil.get_terminal_size().columns)
     output = io.StringIO()
     hidden = False
@@ -62,5 +62,5 @@ def terminal(report: Report, details: bool = True) -> str:
             say(note)
     if hidden:
         console.line()
-        say("--notes explains how these numbers are found.")
+        say(f"{where} explains how these numbers are found.")
     return "\n".join(line.rstrip() for line in output.getvalue().splitlines())

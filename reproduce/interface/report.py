@@ -1,0 +1,134 @@
+"""The public face of a report, which is thin over its record."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from reproduce.report import records
+from reproduce.report.panels import Panel
+from reproduce.report.render import files, notebook
+from reproduce.report.render.cells import printable
+from reproduce.report.render.terminal import terminal
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+_QUICK = "This is a quick run. Do not cite it."
+
+
+class Report:
+    """What `table` and `compare` return; it is not made directly.
+
+    Printed, it gives its tables and their caveats. A notebook also shows its diagram.
+
+    Attributes
+    ----------
+    failures : tuple of str
+        Each bound that was violated, and each sampler that disagreed with its law. With any, the
+        command's exit status would be 1.
+
+    Examples
+    --------
+    >>> import reproduce
+    >>> report = reproduce.compare("gaussian", ["ulmc", "ubu"], epsilon=1e-4)
+    >>> print(report)  # doctest: +ELLIPSIS
+    Methods on the gaussian target
+    ...
+    >>> report.failures
+    ()
+    """
+
+    def __init__(self, record: records.Report, panels: list[Panel]) -> None:
+        self._record = record
+        self._panels = panels
+
+    @property
+    def failures(self) -> tuple[str, ...]:
+        return tuple(self._record.failures)
+
+    def to_frame(self) -> "DataFrame":
+        """The main table, at full precision.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the rows and columns that `--format csv` gives it. A missing value is NaN or None.
+
+        Examples
+        --------
+        >>> import reproduce
+        >>> frame = reproduce.compare("gaussian", ["ulmc", "ubu"], epsilon=1e-4).to_frame()
+        >>> frame["method"].tolist()
+        ['ubu', 'ulmc']
+        """
+        import pandas as pd
+
+        table = self._record.tables[0]
+        return pd.DataFrame(table.rows, columns=table.columns)
+
+    def figure(self) -> "Figure":
+        """The work–precision diagram: the error against the gradient calls that reach it.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new one at each call, as wide as a paper's text, and unknown to pyplot. Its PDF has
+            TrueType fonts. If no method has a cost to draw, this raises `ValueError`.
+
+        Examples
+        --------
+        >>> import reproduce
+        >>> figure = reproduce.compare("gaussian", ["ulmc", "ubu"], epsilon=1e-4).figure()
+        >>> _ = figure.axes[0].set_xlabel("cost")
+        >>> figure.savefig("cost.pdf")
+        """
+        from reproduce.report.render import figure
+
+        if not self._panels:
+            raise ValueError("no method has a cost to draw: print the report to see why")
+        drawing: Figure = figure.finished(self._panels)
+        return drawing
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the files that the command would, each atomically.
+
+        They are the data as .json, the tables with all their notes as .txt, and a ranking's
+        diagram as .png and .pdf.
+
+        Parameters
+        ----------
+        folder
+            It is made if need be. An earlier report of the same name is replaced, but a full one
+            never by a quick one. Every live target has the name "own".
+
+        Examples
+        --------
+        >>> import os, reproduce
+        >>> reproduce.compare("gaussian", ["ulmc", "ubu"], epsilon=1e-4).save("results")
+        >>> "compare-gaussian.json" in os.listdir("results")
+        True
+        """
+        record = self._record
+        folder = Path(folder)
+        data = folder / f"{record.name}.json"
+        if self._is_quick and data.exists() and not files.read(data).settings.get("quick"):
+            raise ValueError(f"a quick run would overwrite the full one in {data}: save elsewhere")
+        files.prepare(folder)
+        files.write(record, folder)
+        files.write_text(folder / f"{record.name}.txt", terminal(record) + "\n")
+
+    @property
+    def _is_quick(self) -> bool:
+        return bool(self._record.settings["quick"])
+
+    def _alerts(self) -> list[str]:
+        failed = [f"Failed: {printable(failure)}." for failure in self.failures]
+        return failed + [_QUICK] * self._is_quick
+
+    def __repr__(self) -> str:
+        tables = terminal(self._record, details=False, where="The text that save() writes")
+        return "\n\n".join([tables, *self._alerts()])
+
+    def _repr_html_(self) -> str:
+        return notebook.html(self._record, self._panels, self._alerts())
