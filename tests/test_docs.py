@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import plmc_numba as plmc
+import reproduce
 from reproduce.cli.parser import main
 
 ROOT = Path(__file__).parents[1]
@@ -30,7 +31,12 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "example.py").write_text(EXAMPLES[page], encoding="utf-8")
     runpy.run_path("example.py")
-    assert capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert printed
+    if page == "tutorial.md":
+        # Stochastic Heun has weak order two when the noise is additive.
+        assert printed.startswith("order 2.00\n")
+        assert (tmp_path / "heun.pdf").read_bytes().startswith(b"%PDF")
     text = PAGES.get(ROOT / "docs" / page, "")
     for command in re.findall(r"^plmc (posterior .*)$", text, re.M):
         assert main(shlex.split(command)) == 0
@@ -46,6 +52,5 @@ def test_links_and_named_tests_exist():
 
 
 def test_the_reference_lists_every_public_name():
-    assert [
-        name for name in plmc.__all__ if f"`{name}" not in PAGES[ROOT / "docs" / "api.md"]
-    ] == []
+    names = [*plmc.__all__, *reproduce.__all__]
+    assert [name for name in names if f"`{name}" not in PAGES[ROOT / "docs" / "api.md"]] == []
