@@ -112,22 +112,25 @@ def funnel(x):
 
 
 @pytest.mark.parametrize(
-    ("build", "message"),
+    ("build", "seed", "message"),
     [
         # Which of the two shows depends on how far out a chain happens to go.
         (
             lambda: plmc.Target(lambda x: 2 * x / (1 + x * x), 1),
+            0,
             r"divergences among the draws|tails of x\[0] are heavy",
         ),
-        (lambda: plmc.Target(funnel, 5), "divergences.*typical of a funnel"),
-        (lambda: plmc.GaussianMixture(12), "^the target has another mode"),
+        # With this seed, a search for other modes stalls in the funnel's mouth.
+        (lambda: plmc.Target(funnel, 5), 2, "divergences.*typical of a funnel"),
+        (lambda: plmc.GaussianMixture(12), 0, "^the target has another mode"),
     ],
     ids=["cauchy", "funnel", "two-modes"],
 )
-def test_outside_the_theory_it_says_so(build, message):
+def test_outside_the_theory_it_says_so(build, seed, message):
     with pytest.warns(plmc.AccuracyWarning, match=message):
-        result = plmc.sample(build(), rng=0)
+        result = plmc.sample(build(), rng=seed)
     assert result.error > 0.1
+    assert ("another mode" in "".join(result.warnings)) == ("another mode" in message)
 
 
 @pytest.mark.parametrize("grad", [np.negative, np.ones_like, np.zeros_like])

@@ -162,7 +162,36 @@ def test_a_search_that_stalls_on_a_steep_wall_finds_no_mode_and_no_fault():
             return (np.exp(0.4 + z @ factor.T) - 2) @ factor
 
         assert not finds_another_mode(gradient, rng.normal(size=(999, 3)), None, rng, findings)
-    assert not [reason for reason in findings.unchecked if "ValueError" in reason]
+    assert findings.unchecked == []
+
+
+def test_a_search_that_stalls_in_a_funnels_mouth_finds_no_mode():
+    """In the coordinates that a warm-up learns, which are a little askew."""
+    findings = Findings()
+    for seed in range(20):
+        rng = RNG(seed)
+        factor = np.diag([2.0, 3, 3, 3, 3]) + 0.1 * rng.normal(size=(5, 5))
+
+        def gradient(z, factor=factor):
+            x = z @ factor.T
+            g = x * np.exp(-x[:, :1])
+            g[:, 0] = x[:, 0] / 9 + 2 - (g * x)[:, 1:].sum(axis=1) / 2
+            return g @ factor
+
+        assert not finds_another_mode(gradient, rng.normal(size=(999, 5)), None, rng, findings)
+    assert findings.unchecked == []
+
+
+def test_a_mode_at_a_kink_is_confirmed():
+    """The gradient does not vanish there. About one search in five comes to rest."""
+    other = np.array([15.0, 0, 0, 0, 0])
+
+    def gradient(x):
+        share = 1 / (1 + np.exp((np.abs(x - other) - np.abs(x)).sum(axis=1, keepdims=True)))
+        return (1 - share) * np.sign(x) + share * np.sign(x - other)
+
+    draws = RNG(0).normal(size=(999, 5))
+    assert any(finds_another_mode(gradient, draws, None, RNG(n), Findings()) for n in range(99))
 
 
 def test_a_coarse_chain_is_kept_only_while_its_noise_is_what_limits_the_run():

@@ -3,11 +3,12 @@
 import contextlib
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from plmc_numba._findings import Findings, Unevaluable, guarded
-from plmc_numba._geometry.mode import FLAT, hessian_at
+from plmc_numba._geometry.mode import FLAT, NO_MODE, find_mode, hessian_at
 from plmc_numba._sampling.tuner.guess import laplace_factor
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Gradient
@@ -66,10 +67,11 @@ def descend(gradient: Gradient, starts: Array) -> tuple[Array, Array]:
 
 
 def _matters(gradient: Gradient, point: Array, own_mode: Array) -> bool:
-    """Whether `point` is a true mode, behind a ridge, and not far lower than the draws."""
+    """Whether `point` looks like a mode, behind a ridge, and not far lower than the draws."""
     hessian, scales = hessian_at(gradient, point, np.ones(len(point)), True)
-    if not np.isfinite(hessian).all():
-        raise Unevaluable("the gradient is not finite around it")
+    # On a plain, the differences widen until they meet a wall, whose curvature may overflow.
+    if not np.isfinite(hessian * np.outer(scales, scales)).all():
+        return False
     try:
         factor = laplace_factor(gradient, point, hessian, scales)
     except ValueError as error:
@@ -92,6 +94,23 @@ def _matters(gradient: Gradient, point: Array, own_mode: Array) -> bool:
     height = _WEIGHTS @ (slopes - 0.02 * np.abs(slopes))
     share = np.linalg.slogdet(factor)[1] - height + math.log(point @ point)
     return bool(share > math.log(_NEGLIGIBLE))
+
+
+def _is_confirmed(
+    gradient: Gradient, point: Array, own_mode: Array, folded: Callable[[Array], Array]
+) -> bool:
+    """Whether Newton's method from `point` also ends at a mode that matters.
+
+    In a curved valley, such as a funnel's mouth, every straight line leads up, though the valley
+    leads down. Newton's method follows it, at a cost that is only worth paying for a suspect.
+    """
+    try:
+        end = find_mode(partial(_wherever_defined, gradient), point).point
+    except ValueError as error:
+        if error.args != (NO_MODE,):
+            raise
+        return False
+    return _matters(gradient, folded(end[None])[0], own_mode)
 
 
 def finds_another_mode(
@@ -119,6 +138,7 @@ def finds_another_mode(
             if unreached and np.linalg.norm(np.array(seen) - point, axis=1).min() > _HOME:
                 seen.append(point)
                 with findings.checking("a place that may be another mode"):
-                    if _matters(gradient, point, ends[0]):
+                    is_suspect = _matters(gradient, point, ends[0])
+                    if is_suspect and _is_confirmed(gradient, point, ends[0], folded):
                         return True
     return False
