@@ -121,6 +121,6 @@ def test_parameters_are_told_from_deterministics():
 
 def test_an_error_that_is_void_is_so_in_every_row():
     target = plmc.from_jax(lambda x: jnp.where(x > 0, -((x - 1) ** 2) / 2, -jnp.inf), 1.0)
-    with pytest.warns(plmc.AccuracyWarning):
+    with pytest.warns(plmc.AccuracyWarning, match="inf at some draws.*target has no mass"):
         result = plmc.sample(target, rng=0, max_grad_calls=10**5)
     assert result.error == result.summary()["error"]["x"] == np.inf
