@@ -13,7 +13,28 @@ _NOT_THE_CALLERS = ("plmc_numba", "contextlib", "functools")
 
 
 class DivergenceError(FloatingPointError):
-    """A chain left the finite numbers. `chain` counts from 0, `step` from 1, burn-in included."""
+    """A chain left the finite numbers.
+
+    Attributes
+    ----------
+    chain : int
+        Which, counted from 0.
+    step : int
+        When, counted from 1, burn-in included.
+
+    Examples
+    --------
+    Each step here about cubes x, so the fifth overflows.
+
+    >>> import numpy as np
+    >>> import plmc_numba as plmc
+    >>> target = plmc.Target(np.errstate(all="ignore")(lambda x: x**3), dim=1, batched=True)
+    >>> try:
+    ...     plmc.sample(target, "olmc", step_size=1.0, init=100.0, rng=0)
+    ... except plmc.DivergenceError as error:
+    ...     print(error.chain, error.step)
+    0 5
+    """
 
     _hint = ""
 
@@ -30,7 +51,28 @@ class DivergenceError(FloatingPointError):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during sampling. `result` holds the draws so far, or None during warm-up."""
+    """Ctrl-C during sampling.
+
+    Attributes
+    ----------
+    result : Result or None
+        The draws so far, or None during warm-up.
+
+    Examples
+    --------
+    This gradient stands in for Ctrl-C, when a chain has come halfway down from 100.
+
+    >>> import plmc_numba as plmc
+    >>> def grad(x):
+    ...     if 49 < x[0, 0] < 50:
+    ...         raise KeyboardInterrupt
+    ...     return x
+    >>> try:
+    ...     plmc.sample(plmc.Target(grad, 1, batched=True), "olmc", 0.01, init=100, rng=0)
+    ... except plmc.Interrupted as stopped:
+    ...     print(0 < stopped.result.n_steps < 1000)
+    True
+    """
 
     def __init__(self, result: Any = None) -> None:
         super().__init__("the draws so far are in this exception's .result (sys.last_value.result)")
@@ -64,7 +106,19 @@ class CopiesApart(NoResponse):
 
 
 class AccuracyWarning(UserWarning):
-    """A returned number may be less accurate than it looks; the message says why."""
+    """A returned number may be less accurate than it looks; the message says why.
+
+    Examples
+    --------
+    To stop at one, turn it into an error.
+
+    >>> import warnings
+    >>> import plmc_numba as plmc
+    >>> with warnings.catch_warnings(action="error", category=plmc.AccuracyWarning):
+    ...     plmc.sample(plmc.LogCosh(), max_grad_calls=3000, rng=0)
+    Traceback (most recent call last):
+    plmc_numba._errors.AccuracyWarning: ...above the aim of 0.03...
+    """
 
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:

@@ -74,18 +74,39 @@ def exact_law(
 ) -> ExactLaw:
     """The law after `n_steps` from the point `init` with v ~ N(0, I), or at stationarity if None.
 
-    The arguments are those of `sample`, and an unstable step raises ValueError. Without `init` the
-    chain starts at a Gaussian's mean. On another target it starts at 0 if the gradient vanishes
-    there, and otherwise at the mode that a descent from 0 finds: see the law's `start`.
+    Parameters
+    ----------
+    target
+        A `Gaussian`, a product target, or any target with dim = 1: see the notes.
+    method, step_size, k, friction
+        As for `sample`. A `Scheme` must have a linear step. If the target has no L, the default
+        friction takes the largest |f″| where the target has mass.
+    n_steps
+        From 0 up, or None for the stationary law.
+    init
+        One point, of shape (dim,). Without it the chain starts at a Gaussian's mean. On another
+        target it starts at 0 if the gradient vanishes there, and otherwise at the mode that a
+        descent from 0 finds: see the law's `start`.
 
+    Returns
+    -------
+    ExactLaw
+        The position's moments, and its distances to the target.
+
+    Raises
+    ------
+    ValueError
+        If the step is unstable, or if the law would take too much work to resolve.
+
+    Notes
+    -----
     On a `Gaussian` of any dimension the moments are exact. With random midpoints the distances
     are an expansion, which gives an AccuracyWarning outside its range, and whose cost grows as the
     square of the number of distinct eigenvalues.
 
     On any other target with dim = 1 the law is solved for on a grid, or for a Gaussian with fine
     ripples by an expansion in their height. Either is refined until W2, KL and TV are known to
-    0.5%; if that would take too much work, ValueError says so. If the target has no L, the default
-    friction takes the largest |f″| where the target has mass.
+    0.5%.
 
     `LogCosh`, `Rippled` and `GaussianMixture` may have any dimension. With fixed times the law is a
     product. Random times are shared by all coordinates, which adds a term for each pair; it has an
@@ -93,6 +114,17 @@ def exact_law(
 
     MALA's law is known for dim = 1 only. Its KL is infinite until stationarity, since it may have
     rejected every move from its start.
+
+    Examples
+    --------
+    On N(0, 1), overdamped LMC has the variance 2η after one step, and 1/(1 − η/2) in the end.
+
+    >>> import plmc_numba as plmc
+    >>> target = plmc.Gaussian(cov=[1.0])
+    >>> plmc.exact_law(target, "olmc", step_size=0.4, n_steps=1).covariance
+    array([[0.8]])
+    >>> plmc.exact_law(target, "olmc", step_size=0.4).covariance
+    array([[1.25]])
     """
     scheme = routes.solvable(method)
     density = density_of(target)

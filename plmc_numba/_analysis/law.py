@@ -34,20 +34,45 @@ def with_errors(distances: Distances, errors: Array) -> dict[str, Value]:
 
 
 class ExactLaw:
-    """The law of a chain's position, as `exact_law` returns it."""
+    """The law of a chain's position, as `exact_law` returns it.
+
+    Attributes
+    ----------
+    w2, kl, tv : float
+        W2 to the target, not squared; KL(law ‖ target); and the total variation.
+    w2_error, kl_error, tv_error : float
+        Their numerical errors.
+    w2_lower : float
+        The Bures distance: a lower bound on W2.
+    in_range : bool
+        False if `w2`, `kl` and `tv` come from an expansion that is outside its range.
+    mean, covariance : ndarray
+        Of shapes (d,) and (d, d).
+    bias : ndarray
+        The law's variance over the target's, less 1, along each of the target's eigen-directions.
+    spread : ndarray
+        On a Gaussian target only: how the variances vary with the random times, (d, d).
+    start : ndarray
+        Where the chain started, of shape (d,).
+    friction : float or None
+        The chain's; None if it is overdamped.
+
+    Examples
+    --------
+    This law is N(0, 1.25), so W2 is √1.25 − 1, and KL is (0.25 − log 1.25)/2.
+
+    >>> import plmc_numba as plmc
+    >>> law = plmc.exact_law(plmc.Gaussian(cov=[1.0]), "olmc", step_size=0.4)
+    >>> print(f"{law.w2:.4f} {law.kl:.4f}", law.bias)
+    0.1180 0.0134 [0.25]
+    """
 
     friction: float | None
-    """The chain's; None if it is overdamped."""
     start: Array
-    """Where the chain started, of shape (d,)."""
     mean: Array
-    """Shape (d,)."""
     covariance: Array
-    """Shape (d, d)."""
     bias: Array
-    """The law's variance over the target's, less 1, along each of the target's eigen-directions."""
     w2_lower: float
-    """The Bures distance: a lower bound on W2."""
     _on_grid: dict[str, Value]
 
     def _distance(self, name: str) -> Value:
@@ -97,9 +122,28 @@ class ExactLaw:
         raise NotImplementedError
 
     def quantile(self, levels: Any) -> Array:
-        """For dim = 1, the positions below which these shares of the law lie, 1e-8 to 1 − 1e-8.
+        """For dim = 1, the positions below which these shares of the law lie.
 
         W2 between two such laws is the root mean square gap between their quantiles.
+
+        Parameters
+        ----------
+        levels
+            A number or a 1-D array, from 1e-8 to 1 − 1e-8.
+
+        Returns
+        -------
+        ndarray
+            One position for each level.
+
+        Examples
+        --------
+        This law is N(0, 1.25), and 1.96 √1.25 is 2.19.
+
+        >>> import plmc_numba as plmc
+        >>> law = plmc.exact_law(plmc.Gaussian(cov=[1.0]), "olmc", step_size=0.4)
+        >>> law.quantile([0.025, 0.975]).round(2)
+        array([-2.19,  2.19])
         """
         if len(self.mean) > 1:
             raise ValueError(f"quantile needs dim = 1, not dim = {len(self.mean)}")

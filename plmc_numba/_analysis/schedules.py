@@ -8,6 +8,26 @@ from plmc_numba import _checks
 
 @dataclass(frozen=True)
 class Schedule:
+    """What `corollary_schedule` returns: arguments for `sample` or `exact_law`.
+
+    Attributes
+    ----------
+    step_size : float
+        η.
+    k : int
+        PLMC's batch size.
+    n_steps : int
+        N.
+    friction : float or None
+        2√L; None if overdamped.
+
+    Examples
+    --------
+    >>> import plmc_numba as plmc
+    >>> plmc.corollary_schedule("uplmc", epsilon=0.01, kappa=9, dim=8).friction
+    6.0
+    """
+
     step_size: float
     k: int
     n_steps: int
@@ -25,11 +45,38 @@ def corollary_schedule(
     step_constant: float = 1.0,
     length_constant: float = 1.0,
 ) -> Schedule:
-    """η, k and N for W2² ≤ ε²d/α, with `method` "oplmc" or "uplmc". `p` is Corollary 2's.
+    """The η, k and N that the paper's corollaries prescribe for W2² ≤ ε²d/α.
 
-    The paper leaves its constants open, and hides logarithms in them. With both at 1 the run is
-    too short: `plmc schedules` measures what they must be. For the tables'
-    convention, W2² ≤ ε²/α, pass ε/√d.
+    Parameters
+    ----------
+    method
+        "oplmc" for Corollary 1, or "uplmc" for Corollary 2.
+    epsilon
+        ε. For the tables' convention, W2² ≤ ε²/α, pass ε/√d.
+    kappa
+        The condition number L/α, at least 1.
+    dim
+        The dimension d.
+    p
+        Corollary 2's: an integer, from 0 up.
+    alpha
+        The lower bound α on the curvature.
+    step_constant, length_constant
+        Factors on η and on N. The paper leaves its constants open, and hides logarithms in them.
+        With both at 1 the run is too short: `plmc schedules` measures what they must be.
+
+    Returns
+    -------
+    Schedule
+        With k and N rounded up.
+
+    Examples
+    --------
+    Here η = ε^(2/3)/d^(1/3), k = η/ε², and N = (1 + d^(1/3))/ε^(2/3).
+
+    >>> import plmc_numba as plmc
+    >>> plmc.corollary_schedule("oplmc", epsilon=0.01, kappa=1, dim=8)
+    Schedule(step_size=0.0232..., k=233, n_steps=65, friction=None)
     """
     if method not in ("oplmc", "uplmc"):
         raise ValueError(f"method must be 'oplmc' or 'uplmc', not {method!r}")

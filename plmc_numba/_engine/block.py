@@ -77,24 +77,48 @@ def _method(function: Callable[..., Any]) -> Any:
 
 
 class Block:
-    """m chains in d dimensions, which a step advances in place.
+    """m chains in d dimensions, which the step of a `Scheme` advances in place.
 
     Arrays that the methods return last until the step ends. Where a method takes `chains`, an
     integer array, row r of its other arguments belongs to chain chains[r], and a chain may occur
     more than once. Without it, row r belongs to chain r.
+
+    The methods run only within a step. Most of their examples write Euler's step in some way, and
+    find its variance on N(0, 1), which is 1/(1 − η/2).
+
+    Attributes
+    ----------
+    x : ndarray
+        Positions, (m, d).
+    v : ndarray
+        Velocities, (m, d), if the scheme is underdamped.
+    memory : ndarray
+        (m, d), zero at first and kept from step to step, if the scheme asks for it.
+    step_size : float
+        η.
+    friction : float
+        γ, or 0 if the scheme is overdamped.
+    k : float
+        PLMC's batch size; may be infinite.
+    steps_done : int
+        The steps before this one, burn-in included.
+
+    Examples
+    --------
+    >>> import plmc_numba as plmc
+    >>> def euler(block):
+    ...     block.flow(block.gradient(block.x), block.step_size)
+    >>> scheme = plmc.Scheme(euler, "overdamped")
+    >>> plmc.exact_law(plmc.Gaussian(cov=[1.0]), scheme, 0.4).covariance
+    array([[1.25]])
     """
 
     x: Array
-    """Positions, (m, d)."""
     v: Array
-    """Velocities, (m, d), if the scheme is underdamped."""
     memory: Array
-    """(m, d), zero at first and kept from step to step, if the scheme asks for it."""
     step_size: float
     friction: float
-    """γ, or 0 if the scheme is overdamped."""
     k: float
-    """PLMC's batch size; may be infinite."""
     steps_done: int
     _streams: Array
     _grad_calls: Array
@@ -103,7 +127,29 @@ class Block:
 
     @_method
     def gradient(self, points: Array, chains: Any = None) -> Array:
-        """∇f at each row of `points`, counted as one call for the row's chain."""
+        """∇f at each row of `points`, counted as one call for the row's chain.
+
+        Parameters
+        ----------
+        points
+            (row, d).
+        chains
+            The chain of each row.
+
+        Returns
+        -------
+        ndarray
+            (row, d).
+
+        Examples
+        --------
+        >>> import plmc_numba as plmc
+        >>> def euler(block):
+        ...     block.flow(block.gradient(block.x), block.step_size)
+        >>> scheme = plmc.Scheme(euler, "overdamped")
+        >>> plmc.sample(plmc.LogCosh(), scheme, 0.4, n_steps=10, n_chains=2, rng=0).grad_calls
+        array([10, 10])
+        """
         owners = _rows(self, chains)
         if points.shape != (len(owners), self.x.shape[1]):
             raise ValueError("block.gradient needs points of shape (chains, dim)")
@@ -116,11 +162,34 @@ class Block:
 
     @_method
     def noise(self, duration: Any, chains: Any = None) -> Array:
-        """m(t) over the next stretch of each chain's Brownian path, as (component, row, d).
+        """m(t) over the next stretch of each chain's Brownian path.
 
-        Overdamped it has one component, √2 ΔB. Underdamped it has two: what the stretch adds to
-        the position and to the velocity of a free particle. `duration` is a number, or an
-        array with one entry a row. A step's stretches should add up to `step_size`.
+        Parameters
+        ----------
+        duration
+            A number, or an array with one entry a row. A step's stretches should add up to
+            `step_size`.
+        chains
+            The chain of each row.
+
+        Returns
+        -------
+        ndarray
+            (component, row, d). Overdamped it has one component, √2 ΔB. Underdamped it has two:
+            what the stretch adds to the position and to the velocity of a free particle.
+
+        Examples
+        --------
+        >>> import plmc_numba as plmc
+        >>> def euler(block):
+        ...     x, eta = block.x, block.step_size
+        ...     g, noise = block.gradient(x), block.noise(eta)
+        ...     for r in range(len(x)):
+        ...         for j in range(x.shape[1]):
+        ...             x[r, j] += noise[0, r, j] - eta * g[r, j]
+        >>> scheme = plmc.Scheme(euler, "overdamped")
+        >>> plmc.exact_law(plmc.Gaussian(cov=[1.0]), scheme, 0.4).covariance
+        array([[1.25]])
         """
         owners = _rows(self, chains)
         durations = _times(self, duration, len(owners))
@@ -128,19 +197,69 @@ class Block:
 
     @_method
     def velocity_noise(self, duration: float) -> Array:
-        """noise(duration)[1] at half the cost."""
+        """noise(duration)[1] at half the cost, for an underdamped scheme.
+
+        Parameters
+        ----------
+        duration
+            A number.
+
+        Returns
+        -------
+        ndarray
+            (m, d), with the variance 1 − exp(−2γ duration).
+
+        Examples
+        --------
+        ABOBA has no bias in the position on a Gaussian.
+
+        >>> import numpy as np
+        >>> import plmc_numba as plmc
+        >>> def aboba(block):
+        ...     x, v, eta = block.x, block.v, block.step_size
+        ...     for i in np.ndindex(x.shape):
+        ...         x[i] += eta / 2 * v[i]
+        ...     g, noise = block.gradient(x), block.velocity_noise(eta)
+        ...     decay = np.exp(-block.friction * eta)
+        ...     for i in np.ndindex(x.shape):
+        ...         v[i] = decay * (v[i] - eta / 2 * g[i]) + noise[i] - eta / 2 * g[i]
+        ...         x[i] += eta / 2 * v[i]
+        >>> scheme = plmc.Scheme(aboba, "underdamped")
+        >>> plmc.exact_law(plmc.Gaussian(cov=[1.0]), scheme, 0.4).covariance
+        array([[1.]])
+        """
         durations = _times(self, duration, len(self.x))
         noise = _draw(self, _rows(self, None), durations, _table(self, durations), 1)
         return view(noise, 0, self.x.shape)
 
     @_method
     def levy_areas(self, duration: Any, chains: Any = None) -> Array:
-        """W, H and K over the next stretch of each chain's Brownian path B, as (3, row, d).
+        """W, H and K over the next stretch of each chain's Brownian path B.
 
         For a stretch of length t, W is B's increment, and b(r) = B(r) − rW/t is its bridge. The
         areas are H = ∫b dr/t and K = ∫b(r)(t/2 − r) dr/t². The three are independent, with
         variances t, t/12 and t/720. B is standard: the dynamics multiply it by √2, or by √(2γ).
         A scheme that calls this should take all its noise so.
+
+        Parameters
+        ----------
+        duration, chains
+            As for `noise`.
+
+        Returns
+        -------
+        ndarray
+            (3, row, d).
+
+        Examples
+        --------
+        >>> import plmc_numba as plmc
+        >>> def euler(block):
+        ...     block.kick(block.gradient(block.x), -block.step_size, 0.0, 0.0)
+        ...     block.kick(block.levy_areas(block.step_size)[0], 2**0.5, 0.0, 0.0)
+        >>> scheme = plmc.Scheme(euler, "overdamped")
+        >>> plmc.exact_law(plmc.Gaussian(cov=[1.0]), scheme, 0.4).covariance
+        array([[1.25]])
         """
         owners = _rows(self, chains)
         durations = _times(self, duration, len(owners))
@@ -148,9 +267,28 @@ class Block:
 
     @_method
     def flow(self, gradient: Array, duration: Any, chains: Any = None) -> Array:
-        """s ← A(t)s − G(t)g + m(t), with g frozen at `gradient`, which has a row for every chain.
+        """s ← A(t)s − G(t)g + m(t): the exact dynamics of the state s, with the gradient frozen.
 
-        Takes its noise as `noise` does, and returns the positions reached, one a row.
+        Parameters
+        ----------
+        gradient
+            g, with a row for every chain of the block, whatever `chains` is.
+        duration, chains
+            As for `noise`, since it takes its noise in the same way.
+
+        Returns
+        -------
+        ndarray
+            The positions reached, (row, d).
+
+        Examples
+        --------
+        >>> import plmc_numba as plmc
+        >>> def euler(block):
+        ...     block.flow(block.gradient(block.x), block.step_size)
+        >>> scheme = plmc.Scheme(euler, "overdamped")
+        >>> plmc.exact_law(plmc.Gaussian(cov=[1.0]), scheme, 0.4).covariance
+        array([[1.25]])
         """
         if gradient.shape != self.x.shape:
             raise ValueError("block.flow needs a gradient of the shape of block.x")
@@ -165,8 +303,30 @@ class Block:
     ) -> None:
         """s += impulse · A(age) G(width)/width · force, which is impulse · force if overdamped.
 
-        That is the effect now of a force that acted for `width`, which may be 0, until `age` ago.
-        `age` is a number, or an array with one entry a row.
+        That is the effect now of a force that acted for `width` until `age` ago.
+
+        Parameters
+        ----------
+        force
+            (row, d).
+        impulse
+            The factor on the force.
+        width
+            A number, which may be 0.
+        age
+            A number, or an array with one entry a row.
+        chains
+            The chain of each row.
+
+        Examples
+        --------
+        >>> import plmc_numba as plmc
+        >>> def euler(block):
+        ...     block.kick(block.gradient(block.x), -block.step_size, 0.0, 0.0)
+        ...     block.kick(block.noise(block.step_size)[0], 1.0, 0.0, 0.0)
+        >>> scheme = plmc.Scheme(euler, "overdamped")
+        >>> plmc.exact_law(plmc.Gaussian(cov=[1.0]), scheme, 0.4).covariance
+        array([[1.25]])
         """
         owners = _rows(self, chains)
         if force.shape != (len(owners), self.x.shape[1]):
@@ -176,7 +336,33 @@ class Block:
 
     @_method
     def uniform(self, chains: Any = None) -> Array:
-        """One U(0, 1) draw a row, independent of the Brownian path."""
+        """U(0, 1) draws, independent of the Brownian path.
+
+        Parameters
+        ----------
+        chains
+            The chain of each row.
+
+        Returns
+        -------
+        ndarray
+            One draw a row.
+
+        Examples
+        --------
+        A step of random length t. Its variance on N(0, 1) is 2 E t/(2 E t − E t²) = 1/(1 − 2η/3).
+
+        >>> import plmc_numba as plmc
+        >>> def jittered(block):
+        ...     times = block.uniform()
+        ...     for r in range(len(times)):
+        ...         times[r] *= 2 * block.step_size
+        ...     block.flow(block.gradient(block.x), times)
+        >>> scheme = plmc.Scheme(jittered, "overdamped")
+        >>> result = plmc.sample(plmc.Gaussian(cov=[1.0]), scheme, 0.3, n_steps=20_000, rng=0)
+        >>> print(f"{result.draws.var():.2f}")
+        1.25
+        """
         owners = _rows(self, chains)
         out = _take(self, (len(owners),))
         if len(self._script):
@@ -187,7 +373,33 @@ class Block:
 
     @_method
     def exponential(self, chains: Any = None) -> Array:
-        """One standard exponential draw a row, independent of the Brownian path."""
+        """Standard exponential draws, independent of the Brownian path.
+
+        Parameters
+        ----------
+        chains
+            The chain of each row.
+
+        Returns
+        -------
+        ndarray
+            One draw a row.
+
+        Examples
+        --------
+        A step of random length t. Its variance on N(0, 1) is 2 E t/(2 E t − E t²) = 1/(1 − η).
+
+        >>> import plmc_numba as plmc
+        >>> def jittered(block):
+        ...     times = block.exponential()
+        ...     for r in range(len(times)):
+        ...         times[r] *= block.step_size
+        ...     block.flow(block.gradient(block.x), times)
+        >>> scheme = plmc.Scheme(jittered, "overdamped")
+        >>> result = plmc.sample(plmc.Gaussian(cov=[1.0]), scheme, 0.2, n_steps=20_000, rng=0)
+        >>> print(f"{result.draws.var():.2f}")
+        1.25
+        """
         owners = _rows(self, chains)
         out = _take(self, (len(owners),))
         if len(self._script):
@@ -198,12 +410,55 @@ class Block:
 
     @_method
     def empty(self, shape: tuple[int, ...]) -> Array:
-        """Scratch floats of the given shape, a tuple; faster than np.empty."""
+        """Scratch floats; faster than np.empty.
+
+        Parameters
+        ----------
+        shape
+            A tuple.
+
+        Returns
+        -------
+        ndarray
+            Of that shape, with arbitrary contents.
+
+        Examples
+        --------
+        >>> import plmc_numba as plmc
+        >>> def euler(block):
+        ...     durations = block.empty((len(block.x),))
+        ...     durations.fill(block.step_size)
+        ...     block.flow(block.gradient(block.x), durations)
+        >>> scheme = plmc.Scheme(euler, "overdamped")
+        >>> plmc.exact_law(plmc.Gaussian(cov=[1.0]), scheme, 0.4).covariance
+        array([[1.25]])
+        """
         return _take(self, shape)
 
     @_method
     def chain_list(self, length: int) -> Array:
-        """Scratch integers for use as `chains`; the first m are 0, 1, ..., m − 1."""
+        """Scratch integers for use as `chains`.
+
+        Parameters
+        ----------
+        length
+            How many.
+
+        Returns
+        -------
+        ndarray
+            0, 1, ..., length − 1. Any past the first m are no chains, and must be overwritten.
+
+        Examples
+        --------
+        >>> import plmc_numba as plmc
+        >>> def euler(block):
+        ...     everyone = block.chain_list(len(block.x))
+        ...     block.flow(block.gradient(block.x, everyone), block.step_size)
+        >>> scheme = plmc.Scheme(euler, "overdamped")
+        >>> plmc.exact_law(plmc.Gaussian(cov=[1.0]), scheme, 0.4).covariance
+        array([[1.25]])
+        """
         chains = view_as_integers(_take(self, (length,)), 0, (length,))
         for i in range(length):
             chains[i] = i

@@ -33,10 +33,54 @@ _ROWS_NAMED = 3
 
 
 class Result:
-    """What `sample` and `load` return. Not built directly."""
+    """What `sample` and `load` return. Not built directly.
+
+    Attributes
+    ----------
+    draws : ndarray
+        float64, (chain, draw, dim).
+    names : tuple of str
+        One for each coordinate.
+    method, step_size, friction, k, n_steps, burn_in, thin
+        As run. The friction is None if overdamped, and k if it is infinite or does not apply.
+    grad_calls : ndarray
+        (chain,), counted as they happen, burn-in included.
+    potential_calls : ndarray
+        (chain,): the calls of f, which MALA makes with each gradient call.
+    acceptance_rate : float or None
+        MALA's, over all chains and steps, burn-in included; None for other methods.
+    r_hat, ess, mcse : ndarray
+        (dim,): R-hat, and each mean's effective sample size and Monte Carlo standard error.
+    bias : named tuple or None
+        The estimated discretisation bias of each `mean` and `sd`, with their standard errors
+        `mean_error` and `sd_error`; None if `step_size` was given.
+    error : float or None
+        A 95% bound, by estimate, on the error of every mean and sd, in posterior sds, but for the
+        rows in `uncovered`; None if `step_size` was given.
+    uncovered : tuple of str
+        The rows of `summary()` that `error` does not cover.
+    tuning_grad_calls : int
+        All calls beside `grad_calls`: searches, warm-up, the bias, and steps given up.
+    search_grad_calls : int
+        Those of them that went into finding a start, the curvature and other modes.
+    restarts : int
+        How often the tuner began again with a smaller step.
+    divergences : int
+        Of the tuner's chains, at all steps tried. Any among the draws gives a warning.
+    warnings : tuple of str
+        What the run warned of.
+    unchecked : tuple of str
+        The checks for mistakes that could not be made, each with the reason.
+
+    Examples
+    --------
+    >>> import plmc_numba as plmc
+    >>> result = plmc.sample(plmc.LogCosh(3), "urlmc", 0.1, 100, 2, burn_in=20, thin=10, rng=0)
+    >>> print(result.draws.shape, result.grad_calls)
+    (2, 10, 3) [240 240]
+    """
 
     unchecked: tuple[str, ...] = ()
-    """The checks for mistakes that could not be made, each with the reason."""
 
     def __init__(
         self, record: Record, density: Density | None = None, scheme: SchemeDefinition | None = None
@@ -50,9 +94,7 @@ class Result:
         dim = record.draws.shape[2]
 
         self.draws: Array = record.draws
-        """float64, (chain, draw, dim)."""
         self.grad_calls: Array = record.chains.grad_calls.copy()
-        """(chain,), counted as they happen, burn-in included."""
         self.method = settings.method
         self.step_size = settings.step_size
         self.friction = settings.friction
@@ -61,23 +103,14 @@ class Result:
         self.thin = settings.thin
         self.n_steps = max(0, settings.steps_done - settings.burn_in)
         self.potential_calls: Array = self.grad_calls * bool(record.chains.potential.size)
-        """(chain,): the calls of f, which MALA makes with each gradient call."""
         self.acceptance_rate = record.chains.acceptance_rate(settings.steps_done)
-        """MALA's, over all chains and steps, burn-in included; None for other methods."""
         self.names = settings.names or tuple(f"x[{j}]" for j in range(dim))
         self.bias = Bias(*(part[:dim] for part in accuracy.bias)) if accuracy else None
-        """The estimated discretisation bias; None if `step_size` was given."""
         self.error = accuracy.error if accuracy else None
-        """A 95% bound, by estimate, on the error of every mean and sd, in posterior sds, but for
-        the rows in `uncovered`."""
         self.tuning_grad_calls = accuracy.tuning_grad_calls if accuracy else 0
-        """All calls beside `grad_calls`: searches, warm-up, the bias, and steps given up."""
         self.search_grad_calls = effort.search_calls if effort else 0
-        """Those of them that went into finding a start, the curvature and other modes."""
         self.restarts = effort.restarts if effort else 0
-        """How often the tuner began again with a smaller step."""
         self.divergences = effort.divergences if effort else 0
-        """Of the tuner's chains, at all steps tried. Any among the draws gives a warning."""
         self.warnings = (accuracy.warnings if accuracy else ()) + record.warnings
         self.unchecked = record.unchecked
 
@@ -141,7 +174,24 @@ class Result:
         return self._from_moments.mcse_mean[: len(self.names)]
 
     def summary(self) -> Any:
-        """A pandas data frame with a row for each coordinate, or each of a model's variables."""
+        """The moments, quantiles and diagnostics in one table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each coordinate, or each of a model's variables. The columns are mean, sd,
+            2.5%, 97.5%, mcse_mean, mcse_sd, ess and r_hat; after a tuned run, also bias_mean,
+            bias_sd and error.
+
+        Examples
+        --------
+        >>> import plmc_numba as plmc
+        >>> result = plmc.sample(plmc.Gaussian(mean=[1.0, -2.0], cov=[1.0, 4.0]), rng=0)
+        >>> result.summary()[["mean", "sd"]].round(1)
+              mean   sd
+        x[0]   1.0  1.0
+        x[1]  -2.0  2.0
+        """
         import pandas as pd
 
         columns = self._diagnostics._asdict()
@@ -193,7 +243,21 @@ class Result:
         return text.encode("ascii", "backslashreplace").decode()
 
     def to_arviz(self) -> Any:
-        """A DataTree (ArviZ 1.x) or InferenceData (0.x) of a model's variables, or else of `x`."""
+        """The draws as ArviZ's groups. It needs the arviz extra.
+
+        Returns
+        -------
+        DataTree or InferenceData
+            The first with ArviZ 1.x, and the second with 0.x. Its posterior holds a model's
+            variables, or else `x`.
+
+        Examples
+        --------
+        >>> import plmc_numba as plmc
+        >>> result = plmc.sample(plmc.LogCosh(3), "ubu", 0.1, n_steps=100, n_chains=4, rng=0)
+        >>> result.to_arviz().posterior["x"].dims
+        ('chain', 'draw', 'parameter')
+        """
         variables = self._record.variables or Variables(
             (Variable("x", (len(self.names),), ("parameter",), 0),),
             {"parameter": np.array(self.names)},
@@ -212,7 +276,22 @@ class Result:
         return self._record
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write to exactly `path`, atomically. Of a target, only a PyMC model's data is stored."""
+        """Write a file for `load`, atomically. Of a target, only a PyMC model's data is stored.
+
+        Parameters
+        ----------
+        path
+            Used exactly as given: no suffix is added.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import plmc_numba as plmc
+        >>> plmc.sample(plmc.LogCosh(3), "ubu", 0.1, n_steps=100, rng=0).save("run.npz")
+        >>> with np.load("run.npz") as file:
+        ...     print(file["draws"].shape)
+        (64, 100, 3)
+        """
         storage.write(self._completed(), Path(path))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -238,11 +317,37 @@ class Result:
         threads: int | None = None,
         progress: bool | None = None,
     ) -> "Result":
-        """A new result, `n_steps` longer, bit for bit as if the run had never stopped.
+        """Continue the run, bit for bit as if it had never stopped.
 
-        A loaded result needs its `target` again, and its `method` if that was your own scheme.
-        `bias`, `error`, `uncovered` and `warnings` carry over as they are. If the gradient is no
-        longer the one that the run had, because its data was edited, ValueError says so.
+        Parameters
+        ----------
+        n_steps
+            How many more.
+        target
+            A loaded result needs its target again.
+        method
+            A loaded result also needs its method, if that was your own `Scheme`.
+        threads, progress
+            As for `sample`.
+
+        Returns
+        -------
+        Result
+            A new one, with the old draws and the new. `bias`, `error`, `uncovered` and `warnings`
+            carry over as they are.
+
+        Raises
+        ------
+        ValueError
+            If the gradient is no longer the one that the run had, because its data was edited.
+
+        Examples
+        --------
+        >>> import plmc_numba as plmc
+        >>> short = plmc.sample(plmc.LogCosh(), "ubu", 0.1, n_steps=60, rng=0)
+        >>> whole = plmc.sample(plmc.LogCosh(), "ubu", 0.1, n_steps=100, rng=0)
+        >>> print((short.extend(40).draws == whole.draws).all())
+        True
         """
         n_steps = _checks.integer("n_steps", n_steps)
         resources = Resources.checked(threads, progress)
@@ -310,5 +415,29 @@ def result_of(
 
 
 def load(path: str | os.PathLike[str]) -> Result:
-    """Read a file that `Result.save` wrote."""
+    """Read a file that `Result.save` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path
+        As it was given to `save`.
+
+    Returns
+    -------
+    Result
+        Without its target, which `extend` needs again.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is no saved result, or has a later release's format.
+
+    Examples
+    --------
+    >>> import plmc_numba as plmc
+    >>> target = plmc.LogCosh(3)
+    >>> plmc.sample(target, "ubu", 0.1, n_steps=100, rng=0).save("run.npz")
+    >>> plmc.load("run.npz").extend(50, target).draws.shape
+    (64, 150, 3)
+    """
     return Result(storage.read(Path(path)))

@@ -130,9 +130,13 @@ def sample(
 
     Parameters
     ----------
+    target
+        A built-in target, a `Target`, or a model from `from_pymc` or `from_jax`.
     method
         olmc, orlmc, oplmc, lm, mala (overdamped); ulmc, urlmc, uplmc, baoab, ubu, dmrlmc,
         quicsort, arlmc (underdamped); or a `Scheme`. The default is baoab.
+    step_size
+        η. One at which the chain is known to be unstable raises ValueError.
     n_steps, burn_in, thin
         `burn_in` steps come first; then `n_steps`, of which every `thin`-th state is kept. With
         `step_size` the defaults are 1000, 0 and 1.
@@ -147,6 +151,8 @@ def sample(
         otherwise zero or a model's own start. Velocities start from N(0, I).
     rng
         Anything that `numpy.random.default_rng` takes. The draws do not depend on `threads`.
+    threads
+        By default all cores, within a CPU quota and NUMBA_NUM_THREADS.
     progress
         By default a bar shows on a terminal after one second.
     precondition
@@ -159,12 +165,27 @@ def sample(
     max_grad_calls
         The tuner's budget over all chains: by default 1e8 with `tolerance`, and 2e7 without.
 
+    Returns
+    -------
+    Result
+        The `draws`, as (chain, draw, dim), with their diagnostics; if tuned, also their `error`.
+
     Raises
     ------
     DivergenceError
         If a chain with a given `step_size` leaves the finite numbers. The tuner counts its own.
     Interrupted
         On Ctrl-C, with the draws so far.
+
+    Examples
+    --------
+    >>> import plmc_numba as plmc
+    >>> target = plmc.Gaussian(mean=[1.0, -2.0], cov=[1.0, 4.0])
+    >>> result = plmc.sample(target, tolerance=0.02, rng=0)
+    >>> print(result.draws.mean(axis=(0, 1)).round(1), result.error <= 0.02)
+    [ 1. -2.] True
+    >>> plmc.sample(target, "uplmc", step_size=0.1, n_steps=500, n_chains=8, rng=0).draws.shape
+    (8, 500, 2)
     """
     density = density_of(target)
     scheme = definition_of(DEFAULT_METHOD if method is None else method)

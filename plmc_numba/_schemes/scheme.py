@@ -44,6 +44,22 @@ class Scheme:
     levy_areas
         Whether the step takes its noise by `block.levy_areas`, which decides what runs beside it in
         a coupled or a tuned run. By default this is guessed from the names in its code.
+
+    Attributes
+    ----------
+    name, dynamics, memory
+        As given. `METHODS` holds the built-in schemes by name.
+
+    Examples
+    --------
+    Euler's step has the variance 1/(1 − η/2) on N(0, 1).
+
+    >>> import plmc_numba as plmc
+    >>> def euler(block):
+    ...     block.flow(block.gradient(block.x), block.step_size)
+    >>> scheme = plmc.Scheme(euler, "overdamped")
+    >>> plmc.exact_law(plmc.Gaussian(cov=[1.0]), scheme, 0.4).covariance
+    array([[1.25]])
     """
 
     _levy_areas: bool | None = None

@@ -38,7 +38,25 @@ class BaseTarget(ABC):
         )
 
     def grad(self, x: Any) -> Array:
-        """∇f at a point of shape (dim,), or at each row of an (m, dim) array."""
+        """∇f, the gradient of minus the log density.
+
+        Parameters
+        ----------
+        x
+            A point of shape (dim,), or one in each row of an (m, dim) array.
+
+        Returns
+        -------
+        ndarray
+            Of the shape of `x`.
+
+        Examples
+        --------
+        >>> import plmc_numba as plmc
+        >>> plmc.Gaussian(precision=[1.0, 4.0]).grad([[1.0, 1.0], [2.0, 3.0]])
+        array([[ 1.,  4.],
+               [ 2., 12.]])
+        """
         points = _checks.finite_array("x", x, (1, 2))
         if points.shape[-1] != self.dim:
             raise ValueError(f"x must have {self.dim} columns, not shape {points.shape}")

@@ -63,8 +63,30 @@ def _potential(box: Box, points: Array, out: Array) -> None:
 class Gaussian(BaseTarget):
     """N(mean, cov): f(x) = (x − mean)ᵀ precision (x − mean) / 2.
 
-    Give one of `cov` and `precision`, as a (d, d) matrix or as a diagonal of shape (d,).
-    `mean` has shape (d,) and is zero by default.
+    Parameters
+    ----------
+    mean
+        Of shape (d,), or one number for all coordinates. Zero by default.
+    cov, precision
+        Give one of the two, as a (d, d) matrix or as a diagonal of shape (d,).
+
+    Attributes
+    ----------
+    dim : int
+        d.
+    mean : ndarray
+        (d,), read-only.
+    alpha, L : float
+        The least and the largest eigenvalue of the precision.
+    names : tuple of str or None
+        The labels of a pandas argument.
+
+    Examples
+    --------
+    >>> import plmc_numba as plmc
+    >>> target = plmc.Gaussian(mean=[1.0, 2.0], cov=[1.0, 0.25])
+    >>> print(target.alpha, target.L, target.grad([0.0, 0.0]))
+    1.0 4.0 [-1. -8.]
     """
 
     alpha: float

@@ -67,8 +67,28 @@ class _PlainBox:
 class Radial(BaseTarget):
     """f(x) = F(|x|). `radial_run` simulates a chain on it at a cost that does not depend on `dim`.
 
-    `slope(r)` returns F′(r), a float for a float. It is compiled with Numba at once, which freezes
-    any globals that it reads. F is its integral, so MALA needs nothing more.
+    Parameters
+    ----------
+    slope
+        `slope(r)` returns F′(r), a float for a float. It is compiled with Numba at once, which
+        freezes any globals that it reads. F is its integral, so MALA needs nothing more.
+    dim
+        The dimension of x.
+
+    Attributes
+    ----------
+    L : float
+        The largest curvature over the central 99.8% of the radius's law; no bound beyond it.
+    alpha, names : None
+        It has neither.
+
+    Examples
+    --------
+    The gradient of |x|⁴/4 is |x|² x.
+
+    >>> import plmc_numba as plmc
+    >>> plmc.Radial(lambda r: r**3, dim=2).grad([3.0, 4.0])
+    array([ 75., 100.])
     """
 
     def __init__(self, slope: Callable[[float], float], dim: int) -> None:

@@ -74,7 +74,28 @@ class _Separable(BaseTarget):
 
 
 class LogCosh(_Separable):
-    """f(x) = Σ xⱼ²/4 + log cosh xⱼ, with α = 1/2 and L = 3/2."""
+    """f(x) = Σ xⱼ²/4 + log cosh xⱼ.
+
+    Parameters
+    ----------
+    dim
+        The number of coordinates, which are independent.
+
+    Attributes
+    ----------
+    alpha, L : float
+        The bounds on the curvature: 1/2 and 3/2.
+    names : None
+        It has none.
+
+    Examples
+    --------
+    The gradient is x/2 + tanh x.
+
+    >>> import plmc_numba as plmc
+    >>> plmc.LogCosh(dim=2).grad([1.0, 100.0]).round(4)
+    array([ 1.2616, 51.    ])
+    """
 
     alpha = 0.5
 
@@ -90,7 +111,31 @@ class LogCosh(_Separable):
 
 
 class Rippled(_Separable):
-    """f(x) = Σ xⱼ²/2 + cos(ωxⱼ)/(2ω²), with α = 1/2 and L = 3/2 for every ω."""
+    """f(x) = Σ xⱼ²/2 + cos(ωxⱼ)/(2ω²): a Gaussian whose curvature has ripples.
+
+    Parameters
+    ----------
+    omega
+        Their wavenumber ω, which is positive.
+    dim
+        The number of coordinates, which are independent.
+
+    Attributes
+    ----------
+    alpha, L : float
+        The bounds on the curvature: 1/2 and 3/2 for every ω.
+    names : None
+        It has none.
+
+    Examples
+    --------
+    The gradient is x − sin(ωx)/(2ω), which here is 1/2 − 1/(2π).
+
+    >>> import math
+    >>> import plmc_numba as plmc
+    >>> plmc.Rippled(omega=math.pi).grad([0.5]).round(4)
+    array([0.3408])
+    """
 
     alpha = 0.5
 
@@ -107,9 +152,34 @@ class Rippled(_Separable):
 
 
 class GaussianMixture(_Separable):
-    """Each coordinate is ½N(−a, 1) + ½N(a, 1) with a = `offset`: f(x) = Σ xⱼ²/2 − log cosh(axⱼ).
+    """Each coordinate is ½N(−a, 1) + ½N(a, 1): f(x) = Σ xⱼ²/2 − log cosh(axⱼ).
 
     It satisfies a log-Sobolev inequality for every a, and is not log-concave if a > 1.
+
+    Parameters
+    ----------
+    offset
+        a, which is positive.
+    dim
+        The number of coordinates, which are independent.
+
+    Attributes
+    ----------
+    alpha : float or None
+        1 − a² if a < 1, and otherwise None.
+    L : float
+        The largest |f″|: the larger of 1 and a² − 1.
+    names : None
+        It has none.
+
+    Examples
+    --------
+    The gradient is x − a tanh(ax).
+
+    >>> import plmc_numba as plmc
+    >>> target = plmc.GaussianMixture(offset=2.0)
+    >>> print(target.alpha, target.L, target.grad([10.0]))
+    None 3.0 [8.]
     """
 
     def __init__(self, offset: float = 1.5, dim: int = 1) -> None:

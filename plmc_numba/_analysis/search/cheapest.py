@@ -31,11 +31,34 @@ def cheapest_run(
 ) -> CheapestRun:
     """Search over the step size for the cheapest run whose error stays within ε.
 
-    The target, `init` and the other arguments are those of `exact_law`.
-    The error is W2 for `metric` "w2", its Bures lower bound for "w2_lower", √KL for "kl" and TV
-    for "tv", as `exact_law` gives them. `k` may be a function of the step size. With
-    `friction="best"` the search is over the friction too, which takes about ten times as long;
-    that has no effect on an overdamped method.
+    Parameters
+    ----------
+    target, method, init
+        As for `exact_law`.
+    epsilon
+        The error to reach, and to stay within at every later step.
+    metric
+        The error is W2 for "w2", its Bures lower bound for "w2_lower", √KL for "kl" and TV for
+        "tv", as `exact_law` gives them.
+    k
+        PLMC's batch size, or a function from the step size to it. None is k = ∞.
+    friction
+        As for `exact_law`, or "best". Then the search is over the friction too, which takes about
+        ten times as long; that has no effect on an overdamped method.
+
+    Returns
+    -------
+    CheapestRun
+        Its settings, and its gradient calls for one chain.
+
+    Examples
+    --------
+    On N(0, 1), overdamped LMC ends within ε = 0.01 if η ≤ 2 − 2/(1 + ε)², which is 0.039.
+
+    >>> import plmc_numba as plmc
+    >>> run = plmc.cheapest_run(plmc.Gaussian(cov=[1.0]), "olmc", epsilon=0.01)
+    >>> print(f"{run.step_size:.3f}", run.limited_by)
+    0.039 bias
     """
     if metric not in on_gaussian.METRICS:
         raise ValueError(f"metric must be one of {', '.join(on_gaussian.METRICS)}, not {metric!r}")

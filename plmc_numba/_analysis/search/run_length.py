@@ -19,16 +19,40 @@ _DEPTH_PRECISION = 0.25
 
 @dataclass(frozen=True)
 class CheapestRun:
+    """What `cheapest_run` returns.
+
+    Attributes
+    ----------
+    step_size : float
+        The best one found.
+    k : float or None
+        PLMC's batch size, which may be infinite; None for other methods.
+    n_steps : int
+        From this step on, the error is within ε.
+    grad_calls : float
+        The expected number, for one chain.
+    limited_by : str
+        "bias", "stability", or "range" if larger steps are outside the range of the expansion or
+        of the grid; in that case `grad_calls` is only an upper bound. For MALA, "acceptance".
+    friction : float or None
+        None if the method is overdamped.
+
+    Examples
+    --------
+    BAOAB makes one call a step, and one at the start.
+
+    >>> import plmc_numba as plmc
+    >>> run = plmc.cheapest_run(plmc.Gaussian(cov=[1.0]), "baoab", epsilon=0.01)
+    >>> print(run.grad_calls == run.n_steps + 1, run.friction)
+    True 2.0
+    """
+
     step_size: float
     k: float | None
     n_steps: int
     grad_calls: float
-    """The expected number, for one chain."""
     limited_by: str
-    """"bias", "stability", or "range" if larger steps are outside the range of the expansion or
-    of the grid; in that case `grad_calls` is only an upper bound. For MALA, "acceptance"."""
     friction: float | None = None
-    """None if the method is overdamped."""
 
 
 def run_of(method: ConfiguredScheme, n_steps: int, limited_by: str) -> CheapestRun:

@@ -12,15 +12,34 @@ APPROXIMATE = "approximate"
 
 @dataclass(frozen=True)
 class Estimate:
+    """A distance that was measured by simulation, with its uncertainty.
+
+    Attributes
+    ----------
+    value : float
+        The estimate.
+    low, high : float
+        A 95% confidence interval.
+    floor : float
+        A value below this could be noise alone.
+    bound : str
+        "lower" or "upper" if it bounds the full distance, "exact" if it is that distance, and
+        "approximate" if it may lie on either side.
+    resolved : bool
+        Whether `value` is above `floor`, and `low` above 0.
+
+    Examples
+    --------
+    >>> import plmc_numba as plmc
+    >>> print(plmc.Estimate(value=0.02, low=0.0, high=0.05, floor=0.03, bound="lower"))
+    0.02 [0, 0.05] (lower bound, floor 0.03, unresolved)
+    """
+
     value: float
     low: float
     high: float
-    """`low` and `high` are a 95% confidence interval."""
     floor: float
-    """A value below this could be noise alone."""
     bound: str
-    """"lower" or "upper" if it bounds the full distance, "exact" if it is that distance, and
-    "approximate" if it may lie on either side."""
 
     @property
     def resolved(self) -> bool:

@@ -45,12 +45,27 @@ _LEAST_PROPOSALS = 200
 
 @dataclass(frozen=True, repr=False)
 class RadialRun:
-    """What `radial_run` returns."""
+    """What `radial_run` returns.
+
+    Attributes
+    ----------
+    radii : ndarray
+        |x|, of shape (chain, draw).
+    grad_calls : ndarray
+        For each chain, burn-in included.
+    step_size, friction, n_steps, burn_in, thin
+        As run. The friction is None if the method is overdamped.
+
+    Examples
+    --------
+    >>> import plmc_numba as plmc
+    >>> run = plmc.radial_run(plmc.Radial(lambda r: r, 100), "olmc", 0.4, 50, 2, burn_in=10, rng=0)
+    >>> print(run.radii.shape, run.grad_calls)
+    (2, 50) [60 60]
+    """
 
     radii: Array
-    """|x|, of shape (chain, draw)."""
     grad_calls: Array
-    """For each chain, burn-in included."""
     step_size: float
     friction: float | None
     n_steps: int
@@ -67,7 +82,20 @@ class RadialRun:
 
         The best coupling of two symmetric laws moves points along their radii, so this is POT's W2
         between the radii. Its noise is subtracted, as measured by leaving out groups of chains.
-        On a long tail, the radii that few chains reach count only in the interval's upper end.
+
+        Returns
+        -------
+        Estimate
+            On a long tail, the radii that few chains reach count only in the interval's upper end.
+
+        Examples
+        --------
+        The target is N(0, I) and the chain's law is N(0, 1.25 I), so W2 is √d (√1.25 − 1).
+
+        >>> import plmc_numba as plmc
+        >>> run = plmc.radial_run(plmc.Radial(lambda r: r, 10**6), "olmc", 0.4, 100, rng=0)
+        >>> round(run.w2().value)
+        118
         """
         warn_of(self._complaints)
         return w2_of_radii(self.radii, self._shell)
@@ -168,11 +196,39 @@ def radial_run(
 ) -> RadialRun:
     """Run a method on a `Radial` target, exactly in law, at a cost that does not depend on `dim`.
 
-    The chains start from the target itself. After `burn_in` steps, the radius is kept at each of
-    `n_steps` more. Without `n_steps`, the run is thinned, and long enough for a W2 that is good to
-    about 0.01 of the radius's sd, or to 1% if that is more. The other arguments are `sample`'s.
+    The chains start from the target itself.
 
-    A `Scheme` must treat all directions alike, and its memory must be a vector like x.
+    Parameters
+    ----------
+    target
+        A `Radial`.
+    method
+        A name, or a `Scheme` that treats all directions alike and whose memory is a vector like x.
+    step_size, friction, k, rng
+        As for `sample`.
+    n_steps
+        After the burn-in, the radius is kept at each of this many steps. Without it, the run is
+        thinned, and long enough for a W2 that is good to about 0.01 of the radius's sd, or to 1% if
+        that is more.
+    n_chains
+        By default 256.
+    burn_in
+        By default 20 of the radius's relaxation times, and at least 40 steps.
+
+    Returns
+    -------
+    RadialRun
+        The radii, and their `w2()`.
+
+    Examples
+    --------
+    On N(0, I), overdamped LMC has the variance 1/(1 − η/2) in each coordinate.
+
+    >>> import plmc_numba as plmc
+    >>> target = plmc.Radial(lambda r: r, dim=10**8)
+    >>> run = plmc.radial_run(target, "olmc", step_size=0.4, n_steps=100, rng=0)
+    >>> print(f"{(run.radii**2).mean() / target.dim:.3f}")
+    1.250
     """
     density = density_of(target)
     symmetry = density.structure

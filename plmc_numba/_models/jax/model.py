@@ -174,6 +174,18 @@ def from_jax(
         default they are the leaves of `start`. One with the name of a leaf is a parameter.
     dims, coords
         The names of each variable's axes, and the labels along them, as in ArviZ.
+
+    Returns
+    -------
+    Target
+        For `sample`, and wherever else a target is taken.
+
+    Examples
+    --------
+    >>> import plmc_numba as plmc
+    >>> target = plmc.from_jax(lambda p: -((p["mu"] - 3) ** 2) / 2, start={"mu": 0.0})
+    >>> print(target.names, target.grad([1.0]))
+    ('mu',) [-2.]
     """
     try:
         import jax  # noqa: F401

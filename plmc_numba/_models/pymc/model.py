@@ -176,15 +176,36 @@ def _unpickled(model: bytes, backend: str = "auto") -> BaseTarget:
 
 
 def from_pymc(model: Any = None, backend: str = "auto") -> BaseTarget:
-    """The posterior of a PyMC model, by default that of the enclosing `with` block.
+    """The posterior of a PyMC model. It needs the pymc extra.
 
-    The coordinates are the model's unconstrained parameters, in the order of `model.free_RVs`. A
-    result's `summary()`, `error` and `to_arviz()` are about its free variables and deterministics.
-    The values in `pm.Data` and the coords are read afresh at each run, but a model that has gained
-    a variable or a potential needs a new target. It needs the pymc extra.
+    Parameters
+    ----------
+    model
+        By default that of the enclosing `with` block. The values in `pm.Data` and the coords are
+        read afresh at each run, but a model that has gained a variable or a potential needs a new
+        target.
+    backend
+        "numba", "jax", or "auto". That is Numba, except in a tuned run of a model with a `scan`,
+        which takes JAX if it is installed. Both compute in float64.
 
-    `backend` is "numba", "jax", or "auto". That is Numba, except in a tuned run of a model with a
-    `scan`, which takes JAX if it is installed. Both compute in float64.
+    Returns
+    -------
+    target
+        Its coordinates are the model's unconstrained parameters, in the order of `model.free_RVs`.
+        A result's `summary()`, `error` and `to_arviz()` are about its free variables and
+        deterministics.
+
+    Examples
+    --------
+    This posterior is N(1, 1/2), so the gradient of f is 2(mu − 1).
+
+    >>> import pymc as pm
+    >>> import plmc_numba as plmc
+    >>> with pm.Model():
+    ...     y = pm.Normal("y", pm.Normal("mu"), observed=2.0)
+    ...     target = plmc.from_pymc()
+    >>> print(target.names, target.grad([3.0]))
+    ('mu',) [4.]
     """
     try:
         import pymc as pm

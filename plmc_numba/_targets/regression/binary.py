@@ -171,12 +171,39 @@ class _BinaryRegression(BaseTarget):
 class LogisticRegression(_BinaryRegression):
     """P(y = 1) = sigmoid(x·w) with the prior w ~ N(0, prior_scale² I).
 
-    X, of shape (n, d), is used as given: no scaling and no added intercept. A sparse X is made
-    dense. y holds 0/1 or ±1.
+    Parameters
+    ----------
+    X
+        Of shape (n, d), and used as given: no scaling and no added intercept. A sparse X is made
+        dense.
+    y
+        Of shape (n,), with 0/1 or ±1.
+    prior_scale
+        The prior's standard deviation for each weight.
+    dtype
+        With numpy.float32, the gradient's products with the data run in single precision, which is
+        about twice as fast. The rounding is measured now, and a ValueError says so if it could move
+        the posterior by 0.001 sd.
 
-    With dtype=numpy.float32, the gradient's products with the data run in single precision, which
-    is about twice as fast. The rounding is measured now, and a ValueError says so if it could move
-    the posterior by 0.001 sd.
+    Attributes
+    ----------
+    dim : int
+        d.
+    mode : ndarray
+        The maximum of the posterior.
+    alpha, L : float
+        The bounds on the curvature: 1/prior_scale², and that plus ‖X‖₂²/4.
+    names : tuple of str or None
+        The columns of X, if it is a data frame.
+
+    Examples
+    --------
+    Three successes in four, under a vague prior, put the mode at log 3.
+
+    >>> import plmc_numba as plmc
+    >>> target = plmc.LogisticRegression([[1.0]] * 4, [1, 1, 1, 0], prior_scale=100)
+    >>> target.mode.round(3)
+    array([1.098])
     """
 
     _link_curvature = 0.25
@@ -188,7 +215,29 @@ class LogisticRegression(_BinaryRegression):
 
 
 class ProbitRegression(_BinaryRegression):
-    """P(y = 1) = Φ(x·w); otherwise as `LogisticRegression`."""
+    """P(y = 1) = Φ(x·w) with the prior w ~ N(0, prior_scale² I).
+
+    Parameters
+    ----------
+    X, y, prior_scale, dtype
+        As for `LogisticRegression`.
+
+    Attributes
+    ----------
+    dim, mode, alpha, names
+        As for `LogisticRegression`.
+    L : float
+        The upper bound on the curvature: alpha + ‖X‖₂².
+
+    Examples
+    --------
+    Three successes in four, under a vague prior, put the mode at Φ⁻¹(3/4).
+
+    >>> import plmc_numba as plmc
+    >>> target = plmc.ProbitRegression([[1.0]] * 4, [1, 1, 1, 0], prior_scale=100)
+    >>> target.mode.round(3)
+    array([0.674])
+    """
 
     _link_curvature = 1.0
 

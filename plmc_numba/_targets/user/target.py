@@ -22,8 +22,11 @@ class Target(BaseTarget):
     grad
         `grad(x, *args)` returns ∇f(x), with x of shape (dim,). It is compiled with Numba, unless
         it already is, and called from several threads at once.
+    dim
+        The number of coordinates.
     args
-        Read afresh at each run. Each thread gets its own copy of an array that is work space.
+        A tuple, read afresh at each run. Each thread gets its own copy of an array that is work
+        space.
     alpha, L
         Bounds on the curvature of f, if known. L sets the default friction.
     inplace
@@ -35,6 +38,16 @@ class Target(BaseTarget):
         to check `grad`, near the origin at once, and at the draws after each run.
     names
         One for each coordinate.
+
+    Examples
+    --------
+    If exp(x) has the law Gamma(2, 1), then f(x) = exp(x) − 2x, and the mean of x is 0.42.
+
+    >>> import numpy as np
+    >>> import plmc_numba as plmc
+    >>> target = plmc.Target(lambda x, shape: np.exp(x) - shape, dim=1, args=(2.0,))
+    >>> print(f"{plmc.sample(target, rng=0).draws.mean():.1f}")
+    0.4
     """
 
     def __init__(

@@ -33,27 +33,48 @@ _CAUTIONS = (1, 2, 5)
 
 @dataclass(frozen=True, repr=False)
 class WeakError:
-    """What `weak_error` returns: how far a chain's stationary law is from the target."""
+    """What `weak_error` returns: how far a chain's stationary law is from the target.
+
+    Attributes
+    ----------
+    w2, root_kl : Estimate
+        Both are lower bounds, since they see only a basis of functions.
+    tv : Estimate
+        From the same basis, and no bound.
+    w2_bures : Estimate
+        The part of `w2` that means and covariances show, to set beside `CoupledRun.w2_bures`.
+    degree : int
+        The basis's highest.
+    basis_gain : dict
+        By a distance's name, the share of its value that the last two degrees added. The
+        interval's upper end allows for as much again.
+    jackknife : dict
+        By a distance's name, its value without each of 16 groups of chains. Calls with one `rng`
+        share their noise, so a ratio between steps is far better known than either value.
+    friction : float or None
+        As used; None if overdamped.
+    grad_calls : int
+        Those of the reference chains.
+
+    Examples
+    --------
+    On N(0, 1), overdamped LMC has W2 = η/4 to leading order.
+
+    >>> import plmc_numba as plmc
+    >>> error = plmc.weak_error(plmc.Gaussian(cov=[1.0]), "olmc", step_size=0.004, rng=0)
+    >>> print(f"{error.w2.value:.0e}", error.w2.resolved)
+    1e-03 True
+    """
 
     w2: Estimate
     root_kl: Estimate
-    """Both are lower bounds, since they see only a basis of functions."""
     tv: Estimate
-    """From the same basis, and no bound."""
     w2_bures: Estimate
-    """The part of `w2` that means and covariances show, to set beside `CoupledRun.w2_bures`."""
     degree: int
-    """The basis's highest."""
     basis_gain: dict[str, float]
-    """By a distance's name, the share of its value that the last two degrees added. The
-    interval's upper end allows for as much again."""
     jackknife: dict[str, tuple[float, ...]]
-    """By a distance's name, its value without each of 16 groups of chains. Calls with one `rng`
-    share their noise, so a ratio between steps is far better known than either value."""
     friction: float | None
-    """As used; None if overdamped."""
     grad_calls: int
-    """Those of the reference chains."""
 
     def __repr__(self) -> str:
         names = {"w2": "W2", "root_kl": "root KL", "tv": "TV"}
