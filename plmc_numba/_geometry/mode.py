@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
+from plmc_numba._quadrature import slopes_along, unit_rule
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Gradient
-from plmc_numba._targets.quadrature import slopes_along, unit_rule
 
 DENSE_LIMIT = 500
 # Differences span this share of a standard deviation: wide enough for a float32 gradient.

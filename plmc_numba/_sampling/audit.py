@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from plmc_numba._findings import Findings, guarded
+from plmc_numba._quadrature import slopes_along, unit_rule
 from plmc_numba._sampling.sampler import Sampler
 from plmc_numba._schemes.theory.moments import flow_over
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.checks.paths import Lines
 from plmc_numba._targets.checks.potential import in_order_of_interest
-from plmc_numba._targets.quadrature import slopes_along, unit_rule
 
 # The checks see at most this many numbers of the draws, and may take this share of the run's time
 # or this many seconds.

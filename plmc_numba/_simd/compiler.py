@@ -33,6 +33,7 @@ _COMPILED_SOURCES = (
     "_schemes/**/*.py",
     "_targets/**/*.py",
     "_geometry/*.py",
+    "_quadrature.py",
     "_analysis/grid/assembly.py",
 )
 

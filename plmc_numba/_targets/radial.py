@@ -13,12 +13,12 @@ from plmc_numba import _checks
 from plmc_numba._engine.run import Oracle
 from plmc_numba._errors import warn
 from plmc_numba._findings import Unevaluable, users_code
+from plmc_numba._quadrature import CELL_NODES, CELL_WEIGHTS
 from plmc_numba._simd.callback import python_closure
 from plmc_numba._simd.compiler import uncached
 from plmc_numba._simd.linking import Array, Box, Closure
 from plmc_numba._targets.base import BaseTarget
 from plmc_numba._targets.density import Density, Symmetry, evaluate, gradient_closure
-from plmc_numba._targets.quadrature import CELL_NODES, CELL_WEIGHTS
 from plmc_numba._targets.shell import Shell
 
 # function(box, points, out), where the box holds a `Potential` if the function needs one

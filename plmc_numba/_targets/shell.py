@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from plmc_numba._quadrature import antiderivative, cell_integrals
 from plmc_numba._simd.linking import Array
-from plmc_numba._targets.quadrature import antiderivative, cell_integrals
 
 Slope = Callable[[Array], Array]
 

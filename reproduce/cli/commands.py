@@ -87,7 +87,9 @@ def scorecard_of(reports: list[Report]) -> Report:
 
 
 def _summarise(reports: list[Report], folder: Path) -> Report:
-    """Write the HTML report and the scorecard, and return the latter."""
+    """Write the README's figure, the HTML report and the scorecard, and return the last."""
+    if (headline := overview.headline(reports)).panels:
+        files.write_figure(headline, folder)
     whole = page.html(reports, folder, overview.of(reports), page.described(reports))
     files.write_text(folder / "report.html", whole)
     scorecard = scorecard_of(reports)

@@ -22,10 +22,10 @@ class Ratio(NamedTuple):
 
 
 _DATA = ("569x30", "1000x25")
-_LARGER_DATA = ("1000x25", "20000x50", "200000x100")
+_LARGER_DATA = ("1000x25", "20000x50", "45000x36", "200000x100")
 _BESIDE_THE_BASELINE = (
     *("uplmc-d2", "uplmc-d32", "olmc-one-chain", "olmc", "baoab-dense-100", "first-table"),
-    *("table1-logistic", "table2-logistic"),
+    *("table1-logistic", "table2-logistic", "compare", "compare-heun", "all"),
 )
 # How many times as fast we are. These are drawn.
 _SPEEDS = (

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 from reproduce.report.records import Claim, Finding, Overview, Report, Topic
 
@@ -80,6 +81,13 @@ def _findings(reports: dict[str, Report]) -> list[Finding]:
                     Finding(question, ", or ".join(dict.fromkeys(answers)), evidence, name)
                 )
     return findings
+
+
+def headline(reports: Sequence[Report]) -> Report:
+    """The README's figure: the rates on the Gaussian of the paper's tables."""
+    (rates,) = (report for report in reports if report.name == "rates")
+    panels = [panel for panel in rates.panels if "Gaussian" in panel.title]
+    return replace(rates, name="headline", panels=panels)
 
 
 def of(reports: Sequence[Report]) -> Overview:

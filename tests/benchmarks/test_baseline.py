@@ -31,10 +31,20 @@ import numpy as np, plmc_numba as plmc
 target = plmc.LogisticRegression(np.eye(2), [0, 1])
 for each in (target, plmc.LogCosh()):
     plmc.sample(each, rng=0)
-for method in ("olmc", "orlmc", "oplmc", "ulmc", "urlmc", "uplmc", "mala"):
+for method in plmc.METHODS:
     plmc.sample(target, method, 0.1, 2)
-plmc.coupled_run(target, "ulmc", 0.1, 2)
+for method in ("olmc", "ulmc", "quicsort"):
+    plmc.coupled_run(plmc.LogCosh(), method, 0.1, 2)
+    plmc.exact_law(plmc.LogCosh(), method, 0.1)
 """
+# Each with the passes that it gets.
+COMMANDS = {
+    "table1-logistic": ("table1 --target logistic", 2),
+    "table2-logistic": ("table2 --target logistic", 2),
+    "compare": ("compare --epsilon 1e-5", 2),
+    "compare-heun": ("compare --epsilon 1e-5 --scheme docs/heun.py", 1),
+    "all": ("all", 1),
+}
 DRAWS = {}
 
 
@@ -65,17 +75,16 @@ def test_kernels_keep_their_draws(benchmark, measure, pass_number, case, side):
     assert DRAWS.setdefault(case, draws) == draws
 
 
-@pytest.mark.parametrize("table", ["table1", "table2"])
-def test_the_tables_on_a_posterior(benchmark, measure, pass_number, table, side):
-    if pass_number >= 2:
+@pytest.mark.parametrize("case", COMMANDS)
+def test_a_command(benchmark, measure, pass_number, case, side, tmp_path):
+    command, n_passes = COMMANDS[case]
+    if pass_number >= n_passes:
         pytest.skip("these runs are long")
-    command = "-m", "reproduce", table, "--target", "logistic", "--no-cache"
     python(side, "-c", COMPILE)
     start = time.perf_counter()
-    out = python(side, *command)
-    seconds = time.perf_counter() - start
-    record(benchmark, f"{side}-{table}-logistic", pass_number, "process", seconds)
-    assert "logistic target" in out
+    out = python(side, "-m", "reproduce", *command.split(), "--no-cache", "--out", tmp_path)
+    record(benchmark, f"{side}-{case}", pass_number, "process", time.perf_counter() - start)
+    assert "lmc" in out
 
 
 def test_the_first_table(benchmark, measure, pass_number, side, tmp_path):

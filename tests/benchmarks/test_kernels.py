@@ -178,7 +178,8 @@ def test_logistic(measure, request, data, n_chains, n_steps, side):
 @pytest.mark.parametrize("side", ["ours", *LAYOUTS])
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 @pytest.mark.parametrize(
-    ("data", "n_steps"), [("1000x25", 4000), ("20000x50", 200), ("200000x100", 20)]
+    ("data", "n_steps"),
+    [("1000x25", 4000), ("20000x50", 200), ("45000x36", 120), ("200000x100", 20)],
 )
 def test_both_precisions(peers, measure, data, n_steps, dtype, side):
     case = f"{data}-{dtype}"

@@ -13,9 +13,9 @@ import numpy as np
 from plmc_numba._analysis.grid.far_modes import far_mode
 from plmc_numba._errors import NUMERICAL_ERRORS, Unresolved
 from plmc_numba._geometry.mode import find_mode
+from plmc_numba._quadrature import antiderivative
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Density
-from plmc_numba._targets.quadrature import antiderivative
 
 # The table reaches up to this height.
 _DEPTH = 40.0

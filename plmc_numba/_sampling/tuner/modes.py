@@ -9,10 +9,10 @@ import numpy as np
 
 from plmc_numba._findings import Findings, Unevaluable, guarded
 from plmc_numba._geometry.mode import FLAT, NO_MODE, find_mode, hessian_at
+from plmc_numba._quadrature import slopes_along, unit_rule
 from plmc_numba._sampling.tuner.guess import laplace_factor
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Gradient
-from plmc_numba._targets.quadrature import slopes_along, unit_rule
 
 # Searches start this many sds out in every coordinate, in two opposite directions each.
 _DISTANCES = (4, 16, 64, 256)

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from plmc_numba._quadrature import unit_rule
 from plmc_numba._simd.linking import Array
 from plmc_numba._targets.density import Gradient
-from plmc_numba._targets.quadrature import unit_rule
 
 # A gap of this size between two draws moves the means by about a hundredth of an sd.
 _LEAST_GAP = 0.02

@@ -133,7 +133,7 @@ def report(
         notes = [Detail(_CHECK_NOTES[target == "gaussian"])]
         if unchecked:
             notes.append(
-                f"Not checked: {unchecked} runs, which would take too long. Add a coarser ε."
+                f"Runs not checked, since they would take too long: {unchecked}. Add a coarser ε."
             )
         shown = [_shown_check(*pair) for pair in checks]
         tables.append(Table("The compiled samplers at these settings", shown, notes))

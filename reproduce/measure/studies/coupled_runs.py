@@ -100,6 +100,9 @@ def strong_errors(
     effort: dict[str, Any] = {"work": 2e4 if sweep.quick else 2e6}
     if not thorough and not sweep.quick:
         effort = {"work": 5e5, "relaxations": 3}
+    if target["name"] in _REGRESSIONS:
+        # As many steps as on a built-in target, which runs several copies of its coordinate.
+        effort |= {"work": effort["work"] / targets.COPIES, "refinement": 16}
     # Antithetic RLMC is so near the diffusion that the usual reference would hide its error.
     finer = {"arlmc": {"work": effort["work"] / 8, "refinement": 128}}
     settings = {

@@ -16,7 +16,7 @@ PRODUCTS = ("logcosh", "rippled", "mixture")
 REGRESSIONS: dict[str, Any] = {"logistic": plmc.LogisticRegression, "probit": plmc.ProbitRegression}
 
 # Copies of a one-dimensional target run side by side, which fills the vector lanes.
-_COPIES = 16
+COPIES = 16
 _MAX_LEVELS = 16
 _MOST_GAUSSIAN_DIM = 10**6
 BREAST_CANCER = "breast cancer"
@@ -203,7 +203,7 @@ def w2_unit(spec: Spec) -> float:
     return math.sqrt(2) if spec["name"] in ("logcosh", "rippled", "skewed") else 1.0
 
 
-def build(spec: Spec, copies: int = _COPIES) -> Problem:
+def build(spec: Spec, copies: int = COPIES) -> Problem:
     problem = _as_it_stands(spec, copies)
     if spec.get("precondition") or spec["name"] == "data":
         return Problem(problem.target, 1.0, 0.5, precondition=True)

@@ -6,12 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 
-from tabulate import tabulate
-
 from reproduce.measure import fitting
 from reproduce.measure.fitting import Fit
-from reproduce.report.records import Row, Table
-from reproduce.report.render import cells
 
 _WORDS = ("none", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 # The simplest fractions, which are the only ones that a measured exponent is read as.
@@ -77,23 +73,10 @@ def listed(names: Iterable[str]) -> str:
     return f"{', '.join(most)} and {last}" if most else last
 
 
-def as_printed(rows: list[Row], headings: list[str]) -> str:
-    """These columns of a table, with the cells that the terminal shows."""
-    keys, others = cells.arranged(Table("", rows))
-    by_heading = {column.heading: column for column in keys + others}
-    columns = [by_heading[heading] for heading in headings]
-    return tabulate(
-        list(zip(*(column.cells for column in columns), strict=True)),
-        headings,
-        disable_numparse=True,
-        colalign=["right" if column.numeric else "left" for column in columns],
-    )
-
-
 FILTERS: dict[str, Callable[..., Any]] = {
     each.__name__: each
     for each in (
         *(fixed, significant, power, word, upward, span, listed),
-        *(interval, with_trend, asymptotic, fraction, as_printed),
+        *(interval, with_trend, asymptotic, fraction),
     )
 }
