@@ -120,7 +120,7 @@ def test_formats(cli, tmp_path):
         ("table1", "--epsilons", "-1"),
         ("table1", "--seed", "-1"),
         ("table1", "--target", "logcosh", "--kappa", "3"),
-        ("table1", "--out", "/dev/null/folder"),
+        ("table1", "--out", f"{__file__}/folder"),
         ("compare", "--methods", "nuts"),
         ("bench",),
         ("posterior", "missing.csv"),

@@ -32,7 +32,7 @@ def python(code, *arguments, **environment):
     return done.stdout
 
 
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
 @pytest.mark.parametrize(
     ("kernel", "signature", "instruction"),
     [
