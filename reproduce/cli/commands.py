@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from reproduce import catalogue, paper
-from reproduce.cli.shared import RESULTS, announce, deliver, folder_for, say, sweep_for
+from reproduce.cli.shared import RESULTS, deliver, folder_for, say, sweep_for
 from reproduce.experiments import bench, compare, everything, tables
 from reproduce.measure import targets
 from reproduce.report import overview
@@ -23,7 +23,8 @@ _SECONDS_A_METHOD = {"gaussian": 0.5, "logcosh": 5.0, "rippled": 8.0, "mixture":
 _BY_SIMULATION = 30.0
 # Factors on those.
 _ON_A_PRODUCT = 3
-_AT_THE_BEST_FRICTION = 4
+# Ten times as long, for one ε of four.
+_AT_THE_BEST_FRICTION = 3
 _OF_THE_TARGET = ("target", "dim", "kappa", "omega", "precondition")
 
 
@@ -45,16 +46,16 @@ def table(options: Namespace) -> list[str]:
     folder = options.out and folder_for(options, RESULTS)
     problem = {name: getattr(options, name) for name in ("scheme", *_OF_THE_TARGET)}
     methods = [bound.method for bound in paper.TABLES[options.command]]
-    announce(options, _seconds_for(options, len(methods)))
-    with sweep_for(options) as sweep, sweep.compiling(methods):
+    seconds = _seconds_for(options, len(methods))
+    with sweep_for(options, usual_seconds=seconds) as sweep, sweep.compiling(methods):
         report = tables.run(sweep, options.command, epsilons=options.epsilons, **problem)
     return deliver(sweep.stamped(report, _own_files(options)), options, folder)
 
 
 def experiment(options: Namespace) -> list[str]:
     folder = folder_for(options, RESULTS)
-    announce(options, usual_seconds(options.command))
-    with sweep_for(options) as sweep:
+    seconds = usual_seconds(options.command)
+    with sweep_for(options, usual_seconds=seconds) as sweep:
         own = {"scheme": options.scheme} if "scheme" in options else {}
         report = everything.WITH_FIGURES[options.command](sweep, **own)
     return deliver(sweep.stamped(report, _own_files(options)), options, folder)
@@ -64,8 +65,8 @@ def ranking(options: Namespace) -> list[str]:
     folder = folder_for(options, RESULTS)
     names = ("methods", "scheme", "epsilon", "friction", *_OF_THE_TARGET)
     seconds = _seconds_for(options, len(options.methods or catalogue.EVERY_METHOD))
-    announce(options, seconds * (_AT_THE_BEST_FRICTION if options.friction == "best" else 1))
-    with sweep_for(options) as sweep:
+    seconds *= _AT_THE_BEST_FRICTION if options.friction == "best" else 1
+    with sweep_for(options, usual_seconds=seconds) as sweep:
         report = compare.rank(sweep, **{name: getattr(options, name) for name in names}).report
     return deliver(sweep.stamped(report, _own_files(options)), options, folder)
 

@@ -205,7 +205,7 @@ def _parser() -> argparse.ArgumentParser:
         "--friction",
         choices=("default", "best"),
         default="default",
-        help="2√L, or the best for each method, which takes about ten times as long",
+        help="2√L, or the best for each method, which takes several times as long",
     )
     _add_posterior(add("posterior", posterior.regression, "Fit a binary regression to a file."))
     command = add("bench", commands.benchmarks, "Ratios from `tox -e bench`.", _add_output)

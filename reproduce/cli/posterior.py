@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import plmc_numba as plmc
-from reproduce.cli.shared import RESULTS, announce, deliver, folder_for, say, sweep_for
+from reproduce.cli.shared import RESULTS, deliver, folder_for, say, sweep_for
 from reproduce.regression import design, posterior, work_precision
 from reproduce.regression.datafile import Options, read_dataset
 from reproduce.regression.formula.parsing import Formula
@@ -45,8 +45,6 @@ def regression(options: Namespace) -> list[str]:
         "draws",
     ):
         raise ValueError(f"the output would overwrite {options.file}: give another --out")
-    if options.compare:
-        announce(options, _SECONDS_A_DATUM * features.X.size)
     model = (options.link, options.prior_scale, options.tolerance, options.seed)
     report, result, target = posterior.fit(data, features, *model)
     report.settings["quick"] = options.quick
@@ -55,7 +53,7 @@ def regression(options: Namespace) -> list[str]:
     if options.draws_csv:
         _write_draws(result, folder / "draws.csv")
     if options.compare:
-        with sweep_for(options) as sweep:
+        with sweep_for(options, usual_seconds=_SECONDS_A_DATUM * features.X.size) as sweep:
             costs = work_precision.report(
                 sweep, target, "compare", "The six methods, preconditioned"
             )

@@ -26,11 +26,6 @@ def say(message: str) -> None:
     print(printable(message), file=sys.stderr)
 
 
-def announce(options: Namespace, usual_seconds: float) -> None:
-    if not options.quick and (words := notice(usual_seconds)):
-        say(words)
-
-
 @contextlib.contextmanager
 def cluster_for(options: Namespace) -> Iterator[Cluster | None]:
     if not options.scheduler:
@@ -41,10 +36,13 @@ def cluster_for(options: Namespace) -> Iterator[Cluster | None]:
 
 
 @contextlib.contextmanager
-def sweep_for(options: Namespace, progress: Progress | None = None) -> Iterator[Sweep]:
+def sweep_for(
+    options: Namespace, progress: Progress | None = None, usual_seconds: float = 0.0
+) -> Iterator[Sweep]:
     cache = None if options.no_cache else Cache(options.cache or default_folder())
+    words = None if options.quick else notice(usual_seconds)
     with cluster_for(options) as cluster:
-        yield Sweep(options.seed, options.quick, cache, cluster, progress)
+        yield Sweep(options.seed, options.quick, cache, cluster, progress, notice=words)
 
 
 def folder_for(options: Namespace, default: Path) -> Path:

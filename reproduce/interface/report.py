@@ -81,6 +81,8 @@ class Report:
         >>> import reproduce
         >>> figure = reproduce.compare("gaussian", ["ulmc", "ubu"], epsilon=1e-4).figure()
         >>> _ = figure.axes[0].set_xlabel("cost")
+        >>> figure.axes[0].get_ylabel()
+        'W₂'
         >>> figure.savefig("cost.pdf")
         """
         from reproduce.report.render import figure

@@ -48,7 +48,7 @@ def notice(seconds: float) -> str | None:
     """For the start of a command, if it may keep the user waiting."""
     if seconds < _WORTH_SAYING:
         return None
-    return f"this takes about {_rounded(seconds)} on 2 cores, less what is cached"
+    return f"this takes about {_rounded(seconds)} on 2 cores"
 
 
 class Progress:

@@ -69,13 +69,16 @@ class Sweep:
         cluster: Cluster | None = None,
         progress: Progress | None = None,
         every_digit: bool = False,
+        notice: str | None = None,
     ) -> None:
+        """The `notice` is given when the first case has to be computed, if any has."""
         self.seed = seed
         self.quick = quick
         self._cache = cache
         self._cluster = cluster
         self._progress = progress
         self._every_digit = every_digit
+        self._notice = notice
         self._known: dict[str, Any] = {}
         self._has_workers = False
         self._warned_of_edit = False
@@ -126,6 +129,9 @@ class Sweep:
                 self._known[key] = cache.get(key) if cache else None
             if self._known[key] is None:
                 missing.append(case)
+        if missing and self._notice and not timed:
+            print(self._notice, file=sys.stderr)
+            self._notice = None
         spread = spread and len(missing) > 1 and (self._has_workers or not brief)
         self._has_workers |= spread
         local = _compute_on_each_core if spread else _compute_here

@@ -19,9 +19,17 @@ TURNED = """
 import numpy as np
 import plmc_numba as plmc
 
-TURN = np.array([[0.6, 0.8], [-0.8, 0.6]])
 print("loaded")
-target = plmc.Target(lambda x: x / 2 + TURN @ np.tanh(x @ TURN), 2)
+
+
+def grad(x, out):
+    first = np.tanh(0.6 * x[0] - 0.8 * x[1])
+    second = np.tanh(0.8 * x[0] + 0.6 * x[1])
+    out[0] = x[0] / 2 + 0.6 * first + 0.8 * second
+    out[1] = x[1] / 2 - 0.8 * first + 0.6 * second
+
+
+target = plmc.Target(grad, 2, inplace=True)
 """
 FROM_DATA = """
 from pathlib import Path

@@ -81,7 +81,9 @@ def test_it_recomputes_with_the_stored_seed_and_writes_nothing(cli, stored):
         ('"order": 0.334', '"order": 0.335', 0, "within tolerance: tables[0]"),
         ('"order": 0.334', '"order": 0.337', 1, "stored 0.337, recomputed 0.334"),
         ('"order": 0.334', '"order": NaN', 1, "stored None"),
-        ('order": 0.002', 'order": 0.003', 1, "± order"),
+        # A ± is rounded up, so other rounding can tip its last digit.
+        ('order": 0.002', 'order": 0.003', 0, "within tolerance"),
+        ('order": 0.002', 'order": 0.004', 1, "± order"),
         ('"0.334 ', '"0.336 ', 0, "within tolerance"),
         ('"0.334 ', '"0.337 ', 1, "0.337 ± 0.002"),
         ('"0.334 \\u00b1 0.002', '"0.4 \\u00b1 0.2', 1, "0.4 ± 0.2"),
@@ -127,13 +129,22 @@ def test_bad_arguments_fail_before_any_work(cli, stored, arguments, words):
 
 def test_the_scorecard_is_set_against_the_claims(cli, stored, monkeypatch):
     monkeypatch.setattr(everything, "ALL", {"rates": toy})
-    claims = json.loads(stored.read_text())["claims"]
+    claims = [claim.in_words for claim in files.read(stored).claims]
     scorecard = Report("scorecard", "Every claim", {}, claims, [Table("Scorecard", claims)])
     files.write(scorecard, stored.parent)
     assert cli("check")[0] == 0
     edit(stored.with_name("scorecard.json"), '"holds"', '"loses"')
     status, out, _ = cli("check")
     assert status == 1 and "scorecard: DIFFERS" in out and "rates: agrees" in out
+
+
+def test_a_released_report_of_format_2_is_checked_in_full(cli, tmp_path):
+    stored = tmp_path / "lemmas.json"
+    stored.write_bytes(Path(__file__).with_name("lemmas-v2.json").read_bytes())
+    status, out, _ = cli("check", "lemmas", "--stored", tmp_path, "--cache", "cache")
+    assert status == 0 and "not stored, so not compared: values" in out
+    edit(stored, '"naive"', '"other"')
+    assert cli("check", "lemmas", "--stored", tmp_path, "--cache", "cache")[0] == 1
 
 
 def test_format_1_is_compared_as_far_as_it_can_be(cli, stored):

@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from reproduce.experiments.dimension import part
 from reproduce.measure import targets
 from reproduce.measure.cases import convergence, symmetric
+from reproduce.measure.studies import size_exponents
 from reproduce.measure.studies.error_curve import ErrorCurve
 from reproduce.measure.targets import stiff
 
@@ -29,7 +29,9 @@ def test_the_exponent_of_d_depends_on_the_accuracy():
     found = {
         dim: error_curve(dim, "oplmc", 0.016, [1e-6, 0.01]) for dim in (30_000, 100_000, 300_000)
     }
-    fine, coarse = (part.curve(found, w2, dict.fromkeys(found, 2)).exponent for w2 in (1e-6, 0.01))
+    fine, coarse = (
+        size_exponents.at_error(found, w2, dict.fromkeys(found, 2)).exponent for w2 in (1e-6, 0.01)
+    )
     assert fine.value == pytest.approx(1 / 4, abs=0.005)
     # 0.01 is the largest error in the laws' range at all three sizes, and only on the way to 1/3.
     assert 1 / 4 + 3 * coarse.margin < coarse.value < 1 / 3

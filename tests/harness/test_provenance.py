@@ -25,7 +25,7 @@ def test_a_report_records_what_computed_it(report, monkeypatch, tmp_path):
     printed = report("rates", "--seed", 5, "--quick", "--out", "here")
     assert printed == json.loads((tmp_path / "here" / "rates.json").read_text())
     origin = printed["provenance"]
-    assert (printed["version"], origin["seed"], origin["quick"]) == (2, 5, True)
+    assert (printed["version"], origin["seed"], origin["quick"]) == (3, 5, True)
     assert (origin["version"], origin["source"]) == (plmc.__version__, provenance.source())
     assert origin["libraries"]["numpy"] == np.__version__
     for library in threadpoolctl.threadpool_info():

@@ -40,7 +40,7 @@ def test_a_ripples_own_distance_from_a_gaussian():
 
 
 def test_the_scan_finds_the_peak_between_its_phases():
-    scan = aliasing.scan_ripples(None, "quicsort", 0.025, [4.0, 6.0, 8.0])
+    scan = aliasing.scan_ripples(None, "quicsort", 0.025, [4.0, 6.0, 8.0], find_peaks=True)
     phases = np.linspace(1, 8, 141)
     peak = max(phases, key=lambda phase: aliasing.closed_form("quicsort", "tv", 0.025, phase))
     assert scan.worst("tv")[0] == pytest.approx(peak, abs=0.4) and not scan.refused

@@ -2,15 +2,16 @@
 
 import pytest
 
-from reproduce.runner.sweep import Sweep
+from reproduce.runner import sweep
 
 
 @pytest.fixture
 def said_at_the_start(cli, monkeypatch):
+    # The progress bar is made just before the first case.
     def stop(*arguments, **options):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Sweep, "map", stop)
+    monkeypatch.setattr(sweep, "tqdm", stop)
 
     def run(command):
         status, _, err = cli(*command.split(), "--no-cache")

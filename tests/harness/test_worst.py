@@ -62,7 +62,7 @@ def test_the_search_reaches_the_ripples_that_fixed_times_alias():
 @pytest.mark.parametrize(("excess", "violated"), [(0.005, False), (0.03, True)])
 def test_the_exit_status_follows_the_tables_of_kappa_and_d(excess, violated):
     def spectrum(key, number):
-        bounds = [b for b in size.BOUNDS if (b.method, b.metric) == key[:2]]
+        bounds = [b for b in paper.BOUNDS if (b.method, b.metric) == key[:2]]
         power = min((float(bound.exponent(key.variable)) for bound in bounds), default=0)
         sizes = {"dim": 10, "kappa": 10.0, key.variable: number}
         cost = number ** (power + excess)

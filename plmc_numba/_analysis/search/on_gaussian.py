@@ -5,7 +5,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,12 @@ from plmc_numba._analysis.gaussian.mixture import Mixture
 from plmc_numba._analysis.gaussian.propagation import Propagator
 from plmc_numba._analysis.search.friction import best_friction, wants_best
 from plmc_numba._analysis.search.run_length import (
+    PRECISE,
     CheapestRun,
+    best_log_step,
     crossing,
     last_crossing,
+    precise_log_step,
     run_of,
 )
 from plmc_numba._schemes.configured import ConfiguredScheme
@@ -34,9 +37,18 @@ METRICS: dict[str, Callable[[Mixture], float]] = {
 _LOOKS = 12
 _ZOOM = 24
 _STRIDE_RATIO = 1.93
-# Relative precisions of the step: for an answer, and for comparing frictions.
-_FINE = 2e-3
-_ROUGH = 0.02
+
+
+class _Effort(NamedTuple):
+    precision: float
+    """Of the largest step, relatively."""
+    best_log_step: Callable[[Callable[[float], float], float], float]
+
+
+# An answer's step must be precise, since the exponents of d and κ are fitted to it. To compare
+# frictions only the cost must be, and a loose search over the step itself misses that by 1%.
+_FINE = _Effort(PRECISE, precise_log_step)
+_ROUGH = _Effort(0.02, best_log_step)
 
 
 class _BelowRounding(ValueError):
@@ -116,11 +128,9 @@ class _Search:
 
 
 def _at_one_friction(
-    search: _Search, method_at: Callable[[float], ConfiguredScheme], precision: float
+    search: _Search, method_at: Callable[[float], ConfiguredScheme], effort: _Effort
 ) -> tuple[CheapestRun, float]:
     """The run, and its calls without rounding to whole steps."""
-    from scipy.optimize import minimize_scalar
-
     epsilon = search.epsilon
     stiffest = search.stiffest
     friction = method_at(1 / stiffest).friction
@@ -147,11 +157,11 @@ def _at_one_friction(
         method = method_at(eta)
         return min(steps(eta), 1e30) * method.calls.each_step
 
-    low, high = _largest_step(lambda eta: stationary(eta)[1], epsilon, ceiling, 1.5 * precision)
+    low, high = _largest_step(
+        lambda eta: stationary(eta)[1], epsilon, ceiling, 1.5 * effort.precision
+    )
     top = math.log(low)
-    bounds = (top - math.log(3), top)
-    found = minimize_scalar(cost, bounds=bounds, method="bounded", options={"xatol": precision})
-    eta = math.exp(min((found.x, top), key=cost))
+    eta = math.exp(effort.best_log_step(cost, top))
     if math.isinf(steps(eta)):
         raise _BelowRounding(epsilon)
     beyond, error = stationary(high)

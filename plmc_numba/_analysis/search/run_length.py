@@ -15,6 +15,8 @@ _WELL_BELOW = 0.2
 _MOST_DEPTH = math.log(3)
 # Relative to the depth. The cost is so flat at its least that this moves it by about 0.1%.
 _DEPTH_PRECISION = 0.25
+# Relative to the step.
+PRECISE = 2e-3
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,15 @@ def best_log_step(cost: Callable[[float], float], top: float) -> float:
         options={"xatol": _DEPTH_PRECISION},
     )
     return min(top - math.exp(found.x), just_below, well_below, key=cost)
+
+
+def precise_log_step(cost: Callable[[float], float], top: float) -> float:
+    """Likewise, where the step itself matters, and `cost` is cheap."""
+    from scipy.optimize import minimize_scalar
+
+    bounds = (top - _MOST_DEPTH, top)
+    found = minimize_scalar(cost, bounds=bounds, method="bounded", options={"xatol": PRECISE})
+    return min(float(found.x), top, key=cost)
 
 
 def last_crossing(

@@ -77,7 +77,8 @@ class Leeway:
     def add_search(self, old: Row, new: Row, search: _Search) -> None:
         friction = _move(old, new, "friction")
         move = _move(old, new, search.sought)
-        if not 0 < move <= search.precision + friction or friction > _OF_THE_BEST_FRICTION:
+        is_within = move <= search.precision + friction and friction <= _OF_THE_BEST_FRICTION
+        if not (is_within and (move or friction)):
             return
         self.pairs.add((old[search.sought], new[search.sought]))
         self._allow(old, new, "friction", _OF_THE_BEST_FRICTION)

@@ -171,7 +171,8 @@ def weak_error(
     ------
     ValueError
         With the reason, if the target has several modes, heavy tails or a gradient that is not
-        smooth, if the step is too large for the leading order, or if the run would take hours.
+        smooth, if the step is too large for the leading order, or if the run would take over
+        15 minutes.
 
     Examples
     --------
