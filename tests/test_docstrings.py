@@ -9,11 +9,13 @@ import pytest
 from docstrings import NEEDS, PUBLIC, is_ours, run_examples
 
 import plmc_numba as plmc
+import reproduce
 
 # The package makes these, so their users need the attributes and not the constructor.
 RESULTS = (
     *(plmc.Block, plmc.CheapestRun, plmc.CoupledRun, plmc.DivergenceError, plmc.Estimate),
     *(plmc.ExactLaw, plmc.Interrupted, plmc.RadialRun, plmc.Result, plmc.Schedule, plmc.WeakError),
+    reproduce.Report,
 )
 CALLED = [name for name, thing in PUBLIC.items() if thing not in (*RESULTS, plmc.AccuracyWarning)]
 FUNCTIONS = [name for name, thing in PUBLIC.items() if not inspect.isclass(thing)]
