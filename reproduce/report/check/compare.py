@@ -127,7 +127,7 @@ class Comparison:
     def _interval(self, place: str, old: Row, new: Row) -> None:
         """An end may move by half the width, so that alone would let the interval vanish."""
         for index, before, now, value in uncertainty.widths(old, new):
-            if not uncertainty.margins_agree(before, now, value):
+            if not uncertainty.widths_agree(before, now, value):
                 self.differences.append(Change(f"{place}.(high − low){index}", before, now))
 
     def _lists(self, place: str, old: list[Any], new: list[Any], margin: Any, owner: Any) -> None:

@@ -61,6 +61,11 @@ def margins_agree(old: float, new: float, value: float, more: float = 0.0) -> bo
     return abs(old - new) <= _OF_A_MARGIN * abs(new) + _on_a_grid(value) + noise + more
 
 
+def widths_agree(old: float, new: float, value: float) -> bool:
+    """A law's interval is twice the gap between two grids, each of which has its own rounding."""
+    return margins_agree(old, new, value, more=3 * _on_a_grid(value))
+
+
 def _half_width(value: Any, low: Any, high: Any) -> Any:
     if all(isinstance(each, list) and len(each) == len(value) for each in (value, low, high)):
         return list(map(_half_width, value, low, high))
