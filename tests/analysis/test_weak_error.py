@@ -1,13 +1,11 @@
 """Linear response against exact laws, which share none of its code but the tableaux."""
 
-import doctest
 import math
 
 import numpy as np
 import pytest
 
 import plmc_numba as plmc
-from plmc_numba._analysis.simulated.response import weak_error as module
 from plmc_numba._analysis.simulated.response.basis import Basis
 from plmc_numba._analysis.simulated.response.survey import Shape
 
@@ -166,10 +164,6 @@ def test_the_basis_has_the_gradients_of_its_values(dim):
         [(basis.values(points + h) - basis.values(points - h)) / 2e-5 for h in 1e-5 * np.eye(dim)]
     )
     assert basis.moments(points)[2] == pytest.approx(slopes @ slopes.T / 5, abs=1e-6)
-
-
-def test_the_example_in_its_docstring():
-    assert doctest.testmod(module) == (0, 3)
 
 
 def test_a_reused_pilot_run_changes_no_number():

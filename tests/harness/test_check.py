@@ -342,7 +342,9 @@ def searched(step=1.0, n_steps=1000, measured=0.02, ratio=None, friction=2.0):
         ({"step": 1.001, "ratio": 1.43}, False),
         ({"n_steps": 998}, False),
         ({"measured": 0.023}, False),
-        ({"friction": 2.05}, False),
+        # The step lies on a fixed grid, so it can stay where the friction moves.
+        ({"friction": 2.05}, True),
+        ({"friction": 2.3}, False),
     ],
     ids=str,
 )
