@@ -28,6 +28,7 @@ _FASTEST = 1e6
 # Each lane's number, and the same in binary with a row for each digit.
 _NUMBERS = np.arange(float(LANES))
 _BITS = np.array([[lane >> digit & 1 for lane in range(LANES)] for digit in range(3)], float)
+_N_RATIOS = len(_BITS) + 1
 
 Pair = tuple[Floats, Floats]
 
@@ -55,7 +56,7 @@ class _Places(NamedTuple):
     starts: Array
     """The geometric sequence at the first vector's first offset."""
     ratios: Array
-    """From one offset to the next."""
+    """Over 1, 2, 4 and 8 offsets, a row each. Squaring the first would multiply its rounding."""
 
 
 class _Sums(NamedTuple):
@@ -139,18 +140,20 @@ def _start_sequences(shapes: _Shapes, x: Array, middle: int, at: _Places) -> Non
     for q in range(0, count, LANES):
         heights = load(shapes.heights, q, count - q)
         store(at.starts, q, LANES, exp(load(at.starts, q, LANES)) * heights)
-        store(at.ratios, q, LANES, exp(load(at.ratios, q, LANES)))
+        log_ratios = load(at.ratios, q, LANES)
+        for digit in range(_N_RATIOS):
+            store(at.ratios, digit * len(at.starts) + q, LANES, exp(log_ratios))
+            log_ratios = log_ratios + log_ratios
 
 
 @inline
 def _sequence(at: _Places, q: Any) -> tuple[Floats, float]:
     """Its first vector, and the ratio from one vector to the next."""
-    ratio = at.ratios[q]
     values = floats(at.starts[q])
     for digit in range(len(_BITS)):
-        values = where(load(_BITS, digit * LANES, LANES) > 0.0, values * ratio, values)
-        ratio *= ratio
-    return values, ratio
+        values = where(load(_BITS, digit * LANES, LANES) > 0.0, values * at.ratios[q], values)
+        q += np.uint64(len(at.starts))
+    return values, at.ratios[q]
 
 
 @inline
@@ -262,6 +265,8 @@ def assemble(
     a NaN.
     """
     _, n_modes, n_offsets = out.shape
-    room = _Places(*np.zeros((3, len(weights)), np.int64), *np.zeros((2, len(weights) + LANES)))
+    padded = len(weights) + LANES
+    integers = np.zeros((3, len(weights)), np.int64)
+    room = _Places(*integers, np.zeros(padded), np.zeros(_N_RATIOS * padded))
     storage = aligned_zeros(((n_offsets + LANES) * n_modes,))
     _assemble(_shapes(weights, covariance, width), room, storage, x, v, out)

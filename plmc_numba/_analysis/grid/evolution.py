@@ -10,6 +10,8 @@ from plmc_numba._simd.linking import Array
 _MAX_ITERATIONS = 30
 # A transient that grows by this factor shows a mode of the matrix that the chain does not have.
 _MOST_GROWTH = 30
+# After so many relaxation times, a mode that is left is too slow to be told from the limit.
+_FORGOTTEN = 1e13
 
 
 class Evolution:
@@ -119,9 +121,12 @@ class Evolution:
             return self._plainly(n_steps)[:, 0]
         if not self._is_stable:
             return np.full(len(self.limit), np.nan)
+        remaining = self._plainly(self._order)[:, 0].sum() * self.limit[:, 0]
+        if n_steps * self._rate > _FORGOTTEN:
+            return remaining
         masses, logs = self._modes
         exponents = float(n_steps - self._order) * logs
         # No mode of a Markov chain grows; one that seems to is an artefact of the projection.
         kept = (exponents.real < 0.1) & (exponents.real > -100)
         transient = (masses[:, kept] @ np.exp(exponents[kept])).real
-        return self._plainly(self._order)[:, 0].sum() * self.limit[:, 0] + transient
+        return remaining + transient
