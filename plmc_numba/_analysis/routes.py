@@ -2,6 +2,7 @@
 
 import enum
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -66,13 +67,21 @@ def check_init(density: Density, init: Any) -> Array | None:
     return np.broadcast_to(point.ravel(), density.dim)
 
 
+@lru_cache(maxsize=2)
+def _profile_of(copies: Copies) -> Profile:
+    """A study makes many calls on one target, and this costs as much as a small law."""
+    return Profile(copies.one)
+
+
 def problem_for(density: Density, init: Array | None) -> Problem:
-    if isinstance(density.structure, Copies) and density.dim > 1:
-        return ProductProblem(density.structure.one, density.dim, init)
+    copies = density.structure if isinstance(density.structure, Copies) else None
+    if copies and density.dim > 1:
+        return ProductProblem(copies.one, _profile_of(copies), density.dim, init)
     findings = Findings()
     density.checks.before(density.default_start()[None], findings)
     warn_of(findings.complaints)
-    return Problem(density, Profile(density), None if init is None else float(init[0]))
+    profile = _profile_of(copies) if copies else Profile(density)
+    return Problem(density, profile, None if init is None else float(init[0]))
 
 
 def spectrum_of(density: Density) -> Spectrum:

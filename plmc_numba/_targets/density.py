@@ -1,6 +1,6 @@
 """`Density`: all that the sampler and the analysis know of a target."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -103,10 +103,13 @@ class Spectrum(NamedTuple):
         return np.array([self.eigenvalues.min(), self.eigenvalues.max()])
 
 
-class Copies(NamedTuple):
+@dataclass(frozen=True)
+class Copies:
     """The structure of a product of equal, symmetric coordinates."""
 
-    one: "Density"
+    one: "Density" = field(compare=False)
+    formula: Hashable
+    """It is equal where the coordinates' densities are, whatever the dimension."""
 
 
 class Symmetry(NamedTuple):

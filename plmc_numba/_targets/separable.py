@@ -70,7 +70,8 @@ class _Separable(BaseTarget):
             lambda: Oracle(lambda: gradient_closure(gradient, numbers)),
             lambda: Oracle(lambda: gradient_closure(potential, numbers)),
         )
-        return replace(whole, structure=Copies(replace(whole, dim=1, names=None)))
+        one = replace(whole, dim=1, names=None)
+        return replace(whole, structure=Copies(one, (gradient, numbers)))
 
 
 class LogCosh(_Separable):

@@ -266,7 +266,7 @@ def assemble(
     """
     _, n_modes, n_offsets = out.shape
     padded = len(weights) + LANES
-    integers = np.zeros((3, len(weights)), np.int64)
-    room = _Places(*integers, np.zeros(padded), np.zeros(_N_RATIOS * padded))
+    firsts, ends, nearest = np.zeros((3, len(weights)), np.int64)
+    room = _Places(firsts, ends, nearest, np.zeros(padded), np.zeros(_N_RATIOS * padded))
     storage = aligned_zeros(((n_offsets + LANES) * n_modes,))
     _assemble(_shapes(weights, covariance, width), room, storage, x, v, out)

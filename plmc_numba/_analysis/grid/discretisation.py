@@ -1,7 +1,7 @@
 """The grid and the quadrature for a chain, at a given level of each thing that can be refined."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from plmc_numba._analysis.grid.distances import METRICS, UNKNOWN, Distances, Rul
 from plmc_numba._analysis.grid.evolution import Evolution
 from plmc_numba._analysis.grid.operator import BUMP_WIDTH, Grid, Operator, check_entries
 from plmc_numba._analysis.grid.profile import Profile
+from plmc_numba._analysis.grid.recent import Recent
 from plmc_numba._errors import Unresolved
 from plmc_numba._schemes.configured import ConfiguredScheme
 from plmc_numba._schemes.definition import State
@@ -26,8 +27,6 @@ _FIRST_THRESHOLD = 1e-4
 _MOST_RISE = 2.0
 # With fewer, a whole number of cells would make the grid much finer than it need be.
 _LEAST_CELLS_TO_THE_IMAGE = 6
-# Of the matrices that are kept for reuse, 8 bytes each.
-_MOST_KEPT_ENTRIES = 3e7
 
 
 class Levels(NamedTuple):
@@ -113,7 +112,7 @@ class Discretisation:
         levels: Levels,
         n_steps: int | None,
         start: float,
-        recent: "Recent | None" = None,
+        recent: Recent | None = None,
     ) -> None:
         """It serves any finite number of steps, unless `n_steps` is None or makes a short run."""
         self._recent = Recent() if recent is None else recent
@@ -183,18 +182,6 @@ class Solution(NamedTuple):
         except np.linalg.LinAlgError:
             return UNKNOWN
 
-
-class Recent:
-    """The last solutions on one target, since a search comes back to the same grids."""
-
-    def __init__(self) -> None:
-        self._kept: dict[Hashable, Solution] = {}
-
-    def solution(self, key: Hashable, solve: Callable[[], Solution]) -> Solution:
-        self._kept[key] = found = self._kept.pop(key, None) or solve()
-        while self._entries() > _MOST_KEPT_ENTRIES:
-            del self._kept[next(iter(self._kept))]
-        return found
-
-    def _entries(self) -> int:
-        return sum(each.evolution.operator.n_entries for each in self._kept.values())
+    @property
+    def n_entries(self) -> int:
+        return self.evolution.operator.n_entries

@@ -12,12 +12,11 @@ from plmc_numba._analysis.grid.discretisation import (
     BOX_DEPTH,
     Discretisation,
     Levels,
-    Recent,
-    Solution,
     grid_for,
 )
 from plmc_numba._analysis.grid.distances import METRICS, Distances
 from plmc_numba._analysis.grid.profile import Profile
+from plmc_numba._analysis.grid.recent import Recent
 from plmc_numba._analysis.ripples import expansion
 from plmc_numba._analysis.ripples.detection import Ripples, find_ripples
 from plmc_numba._engine.blas import one_blas_thread
@@ -44,9 +43,14 @@ class Goal(NamedTuple):
     metrics: Sequence[str] = METRICS
     epsilon: float = 0.0
     """If a distance is only to be compared with this, the tolerance is a share of it at least."""
+    resumes: bool = False
+    """Whether to start from the approximation that last sufficed, as suits a nearby step."""
+    verifies: bool = True
+    """If not, the first law that can see the target's detail is the answer, with no errors."""
 
 
 STRICT = Goal()
+_NO_ERRORS = np.full(3, np.nan)
 
 
 class Laws(Protocol):
@@ -93,6 +97,8 @@ class Problem:
         self.start = 0.0 if position is None else position - profile.mode
         """From the mode."""
         self._recent = Recent()
+        self._last_levels = Levels()
+        self._last_expansion = 0
         with np.errstate(all="ignore"):
             if not math.isfinite(profile.height(self.start)):
                 raise Unresolved("the gradient is not finite all the way from init to the mode")
@@ -123,7 +129,11 @@ class Problem:
             expanded = self._by_expansion(method, n_steps, start, goal)
             if expanded:
                 return expanded
-            return _Refinement(self.profile, method, n_steps, start, goal, self._recent).run()
+            refinement = _Refinement(self.profile, method, n_steps, start, goal, self._recent)
+            found, self._last_levels = refinement.run(
+                self._last_levels if goal.resumes else Levels()
+            )
+            return found
 
     def _by_expansion(
         self, method: ConfiguredScheme, n_steps: int | None, start: float, goal: Goal
@@ -131,9 +141,10 @@ class Problem:
         """None unless the target is a rippled Gaussian, and the expansion meets the goal."""
         if n_steps == 0 or not (self._ripples and expansion.applies(method, self._ripples)):
             return None
-        at_level = partial(expansion.Expansion, self.profile, self._ripples, start=start)
-        coarse = at_level(method, 0).solve().after(n_steps).metrics
-        for level in range(1, expansion.N_LEVELS):
+        at_level = partial(self._expansion, start=start)
+        first = self._last_expansion if goal.resumes else 0
+        coarse = _NO_ERRORS
+        for level in range(first, expansion.N_LEVELS):
             finer = at_level(method, level)
             solution = finer.solve()
             found = solution.after(n_steps)
@@ -141,11 +152,20 @@ class Problem:
             omitted = finer.omitted(fine, n_steps)
             errors = np.abs(fine - coarse) + omitted
             if _excess(self.profile, goal, fine, errors) <= 1:
+                self._last_expansion = level - 1
                 return Resolved(found, errors, partial(at_level, level=level - 1), solution)
-            if _excess(self.profile, goal, fine, omitted) > 1:
+            omits_much = _excess(self.profile, goal, fine, omitted) > 1
+            if not (goal.verifies or omits_much):
+                return Resolved(found, _NO_ERRORS, partial(at_level, level=level), solution)
+            # The first level may give no law where a later one does.
+            if omits_much and (level > first or np.isfinite(fine).all()):
                 break
             coarse = fine
         return None
+
+    def _expansion(self, method: ConfiguredScheme, level: int, start: float) -> expansion.Expansion:
+        assert self._ripples
+        return expansion.Expansion(self.profile, self._ripples, method, level, start, self._recent)
 
 
 class _Refinement:
@@ -173,18 +193,13 @@ class _Refinement:
         applies["krylov"] = n_steps is not None
         self._axes = [axis for axis in Levels._fields if applies.get(axis, True)]
 
-    def _solve(self, levels: Levels) -> Solution:
-        problem = self._discretised(self._method, levels)
-        self._work += problem.work
-        if self._work > self._goal.max_work:
-            raise Unresolved(f"it would pass the limit of {self._goal.max_work:.0e} operations")
-        solution = problem.solve()
-        self._known[levels] = solution.after(self._n_steps)
-        return solution
-
     def _at(self, levels: Levels) -> Array:
         if levels not in self._known:
-            self._solve(levels)
+            problem = self._discretised(self._method, levels)
+            self._work += problem.work
+            if self._work > self._goal.max_work:
+                raise Unresolved(f"it would pass the limit of {self._goal.max_work:.0e} operations")
+            self._known[levels] = problem.solve().after(self._n_steps)
         return self._known[levels].metrics
 
     def _unseen(self, values: Array, levels: Levels) -> Array:
@@ -203,17 +218,17 @@ class _Refinement:
         kl = relative * (2 * math.sqrt(values[1]) + relative)
         return np.array([ripple / nyquist + shift * sd, kl, relative])
 
-    def run(self) -> Resolved:
-        levels = Levels()
+    def _answer(self, at: Levels, errors: Array, enough: Levels) -> tuple[Resolved, Levels]:
+        solution = self._discretised(self._method, at).solve()
+        for_nearby = partial(self._discretised, levels=enough)
+        return Resolved(self._known[at], errors, for_nearby, solution), enough
+
+    def run(self, levels: Levels) -> tuple[Resolved, Levels]:
+        """From these levels on. Also returns those that were enough."""
         last_widening = math.inf
         if self._n_steps == 0:
-            solution = self._solve(levels)
-            return Resolved(
-                self._known[levels],
-                np.zeros(3),
-                partial(self._discretised, levels=levels),
-                solution,
-            )
+            self._at(levels)
+            return self._answer(levels, np.zeros(3), levels)
         # Spurious growth comes from too few quadrature nodes, or from too coarse a grid.
         cures = cycle([("nodes",), ("nodes", "spacing")])
         for _ in range(_MAX_ROUNDS):
@@ -226,17 +241,16 @@ class _Refinement:
                 levels = levels.raised("spacing")
             if levels != start:
                 continue
+            if not self._goal.verifies:
+                return self._answer(levels, _NO_ERRORS, levels)
             finer = levels.raised(*self._axes)
-            solution = self._solve(finer)
             fine = self._at(finer)
             if not np.isfinite(fine).all():
                 levels = levels.raised(*next(cures))
                 continue
             errors = np.maximum(np.abs(fine - coarse), self._unseen(fine, finer))
             if self._excess(fine, errors) <= 1:
-                enough = partial(self._discretised, levels=levels)
-                return Resolved(self._known[finer], errors, enough, solution)
-            del solution
+                return self._answer(finer, errors, levels)
             changes = {
                 axis: self._excess(fine, np.abs(self._at(levels.raised(axis)) - coarse))
                 for axis in self._axes

@@ -10,6 +10,7 @@ overdamped generator, with rates μₐ, since those are orthogonal in W2 as well
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ _MOST_SOURCES = 8
 _FAINT = 1e-9
 # The grid's upper wavenumbers hold only noise.
 _SHARE_OF_MODES = 0.75
+_MOST_KEPT = 64
 
 
 class PairTerm(NamedTuple):
@@ -114,28 +116,31 @@ def _eigenfunctions(profile: Profile, x: Array) -> tuple[Array, Array]:
     return rates[kept], vectors[:, kept]
 
 
-class PairGrid:
-    """It is cheap to make, so that its `work` can be weighed before `solve` is called."""
+def _grid(profile: Profile, method: ConfiguredScheme, level: int) -> Discretisation:
+    levels = Levels(spacing=level, modes=level, nodes=level, series=level // 2)
+    return Discretisation(profile, method, levels, None, 0.0)
 
-    def __init__(self, profile: Profile, method: ConfiguredScheme, level: int) -> None:
-        self._method = method
-        levels = Levels(spacing=level, modes=level, nodes=level, series=level // 2)
-        self._grid = Discretisation(profile, method, levels, None, 0.0)
-        self.work = 3 * self._grid.work
 
-    def solve(self) -> PairTerm:
-        solution = self._grid.solve()
-        if not math.isfinite(solution.after(None).w2):
-            raise Unresolved("the grid for a pair of coordinates is too coarse at this step")
-        x = solution.evolution.operator.grid.x
-        target = np.exp(solution.profile.log_density(x)) * (x[1] - x[0])
-        whitening = 1 / np.sqrt(target + _FAINT * target.max())
-        rates, vectors = _eigenfunctions(solution.profile, x)
-        functions = (np.sqrt(target) * whitening**2)[:, None] * vectors
+def pair_work(profile: Profile, method: ConfiguredScheme, level: int) -> float:
+    return 3 * _grid(profile, method, level).work
 
-        terms = _covariance_terms(solution, self._method, self._grid.quadrature)
-        variances, sources = _principal_terms(*terms, whitening)
-        matrix = np.zeros((len(rates), len(rates)))
-        for variance, source in zip(variances, sources, strict=True):
-            matrix += variance * solution.evolution.summed_squares(source, functions)
-        return PairTerm(matrix, rates, x, functions)
+
+@lru_cache(maxsize=_MOST_KEPT)
+def pair_term(profile: Profile, method: ConfiguredScheme, level: int) -> PairTerm:
+    """It is small and serves every dimension, so it is kept for later calls."""
+    grid = _grid(profile, method, level)
+    solution = grid.solve()
+    if not math.isfinite(solution.after(None).w2):
+        raise Unresolved("the grid for a pair of coordinates is too coarse at this step")
+    x = solution.evolution.operator.grid.x
+    target = np.exp(profile.log_density(x)) * (x[1] - x[0])
+    whitening = 1 / np.sqrt(target + _FAINT * target.max())
+    rates, vectors = _eigenfunctions(profile, x)
+    functions = (np.sqrt(target) * whitening**2)[:, None] * vectors
+
+    terms = _covariance_terms(solution, method, grid.quadrature)
+    variances, sources = _principal_terms(*terms, whitening)
+    matrix = np.zeros((len(rates), len(rates)))
+    for variance, source in zip(variances, sources, strict=True):
+        matrix += variance * solution.evolution.summed_squares(source, functions)
+    return PairTerm(matrix, rates, x, functions)

@@ -11,7 +11,8 @@ from plmc_numba._analysis.grid.distances import METRICS, Distances
 from plmc_numba._analysis.grid.profile import Profile
 from plmc_numba._analysis.grid.solver import STRICT, Approximation, Goal, Laws, Problem, Resolved
 from plmc_numba._analysis.products.combination import Product, Sums
-from plmc_numba._analysis.products.pairs import PairGrid, has_random_times
+from plmc_numba._analysis.products.nearby import NearbyTerms
+from plmc_numba._analysis.products.pairs import PairTerm, has_random_times, pair_work
 from plmc_numba._engine.blas import one_blas_thread
 from plmc_numba._errors import Unresolved
 from plmc_numba._schemes.configured import ConfiguredScheme
@@ -49,24 +50,24 @@ class _ProductApproximation:
         self,
         method: ConfiguredScheme,
         parts: Sequence[Callable[[ConfiguredScheme], Approximation]],
-        pair_grid: Callable[[ConfiguredScheme], PairGrid],
+        pair_term: Callable[[ConfiguredScheme], PairTerm],
         like: ProductLaws,
     ) -> None:
         self._parts = [part(method) for part in parts]
-        self._pair_grid = pair_grid(method) if has_random_times(method) else None
+        self._pair_term = partial(pair_term, method)
         self._like = like
         self.work = sum(part.work for part in self._parts)
 
     def solve(self) -> ProductLaws:
         dim = int(self._like.counts.sum())
-        sums = Sums(self._pair_grid.solve(), dim) if self._pair_grid else None
+        sums = Sums(self._pair_term(), dim) if self._like.sums else None
         return self._like._replace(parts=[part.solve() for part in self._parts], sums=sums)
 
 
 class ProductProblem(Problem):
-    def __init__(self, one: Density, dim: int, init: Array | None) -> None:
+    def __init__(self, one: Density, profile: Profile, dim: int, init: Array | None) -> None:
         """For `dim` copies of the density `one`."""
-        super().__init__(one, Profile(one))
+        super().__init__(one, profile)
         self.dim = dim
         starts = np.zeros(1) if init is None else init
         if starts.strides == (0,):
@@ -82,18 +83,20 @@ class ProductProblem(Problem):
         """Which of the starts each coordinate has."""
         self._parts = [Problem(one, self.profile, value) for value in values]
         self.is_off_centre = bool(values.any())
-        self._pair_terms: dict[ConfiguredScheme, tuple[Sums, float, int]] = {}
+        self._last_pair_level = 0
+        self._pair_terms = NearbyTerms(profile)
 
     def _pair_term(self, method: ConfiguredScheme, goal: Goal) -> tuple[Sums, float, int]:
         """The sums, their relative change at the last refinement, and the level before it."""
         coarse = None
         work = 0.0
-        for level in range(_PAIR_LEVELS):
-            grid = PairGrid(self.profile, method, level)
-            work += grid.work
+        for level in range(self._last_pair_level if goal.resumes else 0, _PAIR_LEVELS):
+            work += pair_work(self.profile, method, level)
             if work > goal.max_work:
                 raise Unresolved(f"a pair's would pass the limit of {goal.max_work:.0e} operations")
-            fine = Sums(grid.solve(), self.dim)
+            fine = Sums(self._pair_terms.solved(method, level), self.dim)
+            if not goal.verifies:
+                return fine, math.nan, level
             if coarse:
                 change = max(abs(coarse.w2 / fine.w2 - 1), abs(math.sqrt(coarse.kl / fine.kl) - 1))
                 if change <= _PAIR_TOLERANCE:
@@ -114,9 +117,8 @@ class ProductProblem(Problem):
         level = 0
         with one_blas_thread():
             if n_steps != 0 and has_random_times(method):
-                if method not in self._pair_terms:
-                    self._pair_terms[method] = self._pair_term(method, goal)
-                sums, pair_error, level = self._pair_terms[method]
+                sums, pair_error, level = self._pair_term(method, goal)
+                self._last_pair_level = level
                 # A search compares with ε, and takes only what is in range.
                 if goal.epsilon and not sums.in_range:
                     raise Unresolved("at this step the pair term is out of its range")
@@ -136,7 +138,7 @@ class ProductProblem(Problem):
             enough = partial(
                 _ProductApproximation,
                 parts=[each.enough for each in own],
-                pair_grid=partial(PairGrid, self.profile, level=level),
+                pair_term=partial(self._pair_terms.estimated, level=level),
                 like=laws._replace(parts=()),
             )
             return Resolved(product.distances(laws.with_tv), product.errors, enough, laws)

@@ -10,6 +10,7 @@ import numpy as np
 from plmc_numba._analysis.grid.discretisation import BOX_DEPTH
 from plmc_numba._analysis.grid.distances import METRICS, UNKNOWN, Distances, Ruler, of_point
 from plmc_numba._analysis.grid.profile import Profile
+from plmc_numba._analysis.grid.recent import Recent
 from plmc_numba._analysis.ripples.detection import Ripples
 from plmc_numba._analysis.ripples.recursion import Recursion
 from plmc_numba._schemes.configured import ConfiguredScheme
@@ -50,8 +51,15 @@ class Expansion:
     work = 0.0
 
     def __init__(
-        self, profile: Profile, ripples: Ripples, method: ConfiguredScheme, level: int, start: float
+        self,
+        profile: Profile,
+        ripples: Ripples,
+        method: ConfiguredScheme,
+        level: int,
+        start: float,
+        recent: Recent,
     ) -> None:
+        self._recent = recent
         self.profile = profile
         self.ripples = ripples
         self.method = method.in_units(ripples.sd)
@@ -59,7 +67,10 @@ class Expansion:
         self.start = start
 
     def solve(self) -> "ExpandedLaws":
-        return ExpandedLaws(self, Recursion(self.method, self.ripples, self.level))
+        def solved() -> ExpandedLaws:
+            return ExpandedLaws(self, Recursion(self.method, self.ripples, self.level))
+
+        return self._recent.solution((self.method, self.level, self.start), solved)
 
     def omitted(self, values: Array, n_steps: int | None) -> Array:
         """An estimate of what higher orders add to W2, KL and TV, whose values are given.
@@ -93,6 +104,9 @@ class Expansion:
 
 class ExpandedLaws:
     """The laws after any number of steps. Early ones are beyond the bulk's series."""
+
+    # At most, about. It is for `Recent`.
+    n_entries = 2 * 10**6
 
     def __init__(self, expansion: Expansion, recursion: Recursion) -> None:
         self._profile = expansion.profile

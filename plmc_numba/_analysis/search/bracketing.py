@@ -18,7 +18,7 @@ _WIDTH_AT_A_ROOT = 1.3
 _WIDTH_AT_A_LIMIT = 1.12
 # After so many refusals with no step that passed, no smaller step will help.
 _MOST_REFUSALS = 3
-# The order assumed at first, and the range within which a measured one is believed.
+# The first order, where none is known; and the range within which a measured one is believed.
 _FIRST_ORDER = 2.0
 _LEAST_ORDER = 0.9
 _MOST_ORDER = 4.0
@@ -57,14 +57,18 @@ class _Point(NamedTuple):
 
 
 def find_bracket(
-    trial_at: Callable[[float], Trial], eta: float, epsilon: float, explain: Callable[[float], None]
+    trial_at: Callable[[float], Trial],
+    eta: float,
+    bias_order: float | None,
+    epsilon: float,
+    explain: Callable[[float], None],
 ) -> Bracket:
     """From the step `eta`. `explain` raises the solver's own reason for refusing a step."""
     low = 0.0
     high = math.inf
     limit = "bias"
     approximation = None
-    order = _FIRST_ORDER
+    order = bias_order or _FIRST_ORDER
     last: _Point | None = None
     refusals = 0
     for _ in range(_MOST_TRIALS):

@@ -1,7 +1,8 @@
 """The cheapest run on a one-dimensional or product target, from laws on a grid.
 
 A law costs far more than a Gaussian's, so the search runs on the coarsest grid that is accurate
-enough for it, and only its answer is checked at full accuracy.
+enough for it, and only its answer is checked at full accuracy. At small steps it takes that grid on
+trust, and starts again if the check shows that it should not have.
 """
 
 import contextlib
@@ -11,7 +12,7 @@ from functools import cache, partial
 from typing import Any
 
 from plmc_numba._analysis.grid.distances import Distances
-from plmc_numba._analysis.grid.solver import STRICT, Goal, Laws, Problem
+from plmc_numba._analysis.grid.solver import STRICT, Approximation, Goal, Laws, Problem
 from plmc_numba._analysis.search.bracketing import Bracket, Trial, find_bracket
 from plmc_numba._analysis.search.friction import best_friction, wants_best
 from plmc_numba._analysis.search.run_length import CheapestRun, best_log_step, last_crossing, run_of
@@ -25,6 +26,8 @@ _LEAST_EPSILON = 2e-8
 # The first step tried, in units of the greatest curvature. Both are cheap to resolve.
 _FIRST_OVERDAMPED = 0.15
 _FIRST_UNDERDAMPED = 0.3
+# Up to this multiple of it, a grid that shows the target's detail is seldom too coarse otherwise.
+_TRUSTED = 1.6
 _FRICTION_PRECISION = 0.1
 
 # The search's own laws are looser and smaller than the answer's.
@@ -35,6 +38,8 @@ _SEARCH_WORK = 1.5e10
 _WORK_WITHOUT_A_SERIES = 3
 # Up to this for one grid, all three distances can usually be refined within the search's work.
 _CHEAP_WORK = 2e8
+# A grid that takes more than this is not taken on trust, since its check might be out of reach.
+_TRUSTED_WORK = 1.5e9
 
 # The law after this many steps is the limit, on a grid that also serves the way there.
 _FOREVER = 2**80
@@ -75,7 +80,10 @@ class _Search:
         method_at: Callable[[float], ConfiguredScheme],
         metric: str,
         epsilon: float,
+        trusted_step: float = 0.0,
     ) -> None:
+        """Up to `trusted_step`, no law of the search is compared with a finer one."""
+        self._trusted_step = trusted_step
         self._problem = problem
         self._method_at = method_at
         self._metric = metric
@@ -105,7 +113,7 @@ class _Search:
         margin = min(_CONVERGED * self._epsilon, self._epsilon - limit)
         converged = 4
         # Two looks, since a swinging error passes through its limit.
-        while not max(abs(error(n) - limit) for n in (converged, converged * 5 // 4)) < margin:
+        while not all(abs(error(n) - limit) < margin for n in (converged, converged * 5 // 4)):
             converged *= 2
             if converged > _MOST_STEPS:
                 return math.inf
@@ -116,25 +124,33 @@ class _Search:
         if self._problem.instability(method):
             return Trial(math.inf, "stability")
         work = _SEARCH_WORK * (1 if method.definition.needs.k else _WORK_WITHOUT_A_SERIES)
-        goal = Goal(_SEARCH_TOLERANCE, work, self._checked, self._epsilon)
-        try:
-            found = self._problem.resolve(method, _FOREVER, goal)
-        except Unresolved:
-            return Trial(math.inf, "range")
-        return Trial(self._error(found.distances), "bias", found.enough)
+        goals = [Goal(_SEARCH_TOLERANCE, work, self._checked, self._epsilon, resumes=True)]
+        if eta <= self._trusted_step:
+            on_trust = goals[0]._replace(max_work=_TRUSTED_WORK, verifies=False)
+            goals.insert(0, on_trust._replace(tolerance=STRICT.tolerance))
+        for goal in goals:
+            with contextlib.suppress(Unresolved):
+                found = self._problem.resolve(method, _FOREVER, goal)
+                return Trial(self._error(found.distances), "bias", found.enough)
+        return Trial(math.inf, "range")
 
     def bracket(self, first_step: float) -> Bracket:
         def explain(eta: float) -> None:
             self._problem.resolve(self._method_at(eta), None)
 
-        return find_bracket(self._trial, first_step, self._epsilon, explain)
+        order = self._method_at(first_step).bias_order
+        return find_bracket(self._trial, first_step, order, self._epsilon, explain)
 
     def best_step(self, bracket: Bracket) -> tuple[float, str]:
         """The step with the shortest run, and what limits it."""
         from scipy.optimize import brentq
 
+        # exp(log(η)) need not be η, whose laws are at hand.
+        solved = {math.log(eta): eta for eta in (bracket.low, bracket.high)}
+
         def solve(log_eta: float) -> Laws:
-            return bracket.approximation(self._method_at(math.exp(log_eta))).solve()
+            eta = solved.get(log_eta, math.exp(log_eta))
+            return bracket.approximation(self._method_at(eta)).solve()
 
         @cache
         def excess(log_eta: float) -> float:
@@ -147,10 +163,12 @@ class _Search:
             return min(self._steps(solve(log_eta), math.exp(log_eta)), 1e30)
 
         top = math.log(bracket.low)
-        below = top - _BELOW_THE_BRACKET
-        above = math.log(bracket.high) + _ABOVE_THE_BRACKET
-        if bracket.limit == "bias" and excess(below) < 0 < excess(above):
-            top = brentq(excess, below, above, xtol=_TOP_PRECISION)
+        if bracket.limit == "bias":
+            high = math.log(bracket.high)
+            below = top if excess(top) < 0 else top - _BELOW_THE_BRACKET
+            above = high if excess(high) > 0 else high + _ABOVE_THE_BRACKET
+            if excess(below) < 0 < excess(above):
+                top = brentq(excess, below, above, xtol=_TOP_PRECISION)
 
         best = best_log_step(cost, top)
         limit = "bias" if best < top - _AT_THE_TOP else bracket.limit
@@ -171,19 +189,35 @@ class _Search:
             steps.append(self._steps(bracket.approximation(method).solve(), method.step_size))
         return min(steps)
 
+    def _strict_goals(self, approximation: Approximation) -> list[Goal]:
+        """First that of `exact_law` itself, if its laws are cheap."""
+        in_one_metric = STRICT._replace(metrics=self._checked, epsilon=self._epsilon, resumes=True)
+        if approximation.work < _CHEAP_WORK:
+            return [STRICT._replace(max_work=_SEARCH_WORK), in_one_metric]
+        return [in_one_metric]
+
+    def was_misled(self, eta: float, bracket: Bracket) -> bool:
+        """By a law that it took on trust. The finer laws are those that `checked_run` needs."""
+        if bracket.low > self._trusted_step:
+            return False
+        method = self._method_at(eta)
+        approximation = bracket.approximation(method)
+        believed = self._error_after(approximation.solve(), None)
+        for goal in self._strict_goals(approximation) if bracket.limit == "bias" else ():
+            with contextlib.suppress(Unresolved):
+                error = self._error(self._problem.resolve(method, _FOREVER, goal).distances)
+                return not abs(error - believed) <= _SEARCH_TOLERANCE * self._epsilon
+        return True
+
     def checked_run(self, eta: float, limit: str, bracket: Bracket) -> CheapestRun:
-        """The length from the very laws that `exact_law` gives, if those are cheap."""
-        in_one_metric = STRICT._replace(metrics=self._checked, epsilon=self._epsilon)
-        goals = [in_one_metric]
-        if bracket.approximation(self._method_at(eta)).work < _CHEAP_WORK:
-            goals.insert(0, STRICT._replace(max_work=_SEARCH_WORK))
+        goals = self._strict_goals(bracket.approximation(self._method_at(eta)))
         for goal in goals if limit != "range" else ():
             with contextlib.suppress(Unresolved):
                 return self._first_run(eta, limit, goal, _SHRINK_IF_ACCURATE)
         # What is left is an upper bound, so a margin can take the place of a costly accuracy.
         reduced = self._epsilon * (1 - _SEARCH_TOLERANCE)
         within = _Search(self._problem, self._method_at, self._metric, reduced)
-        loose = in_one_metric._replace(tolerance=_SEARCH_TOLERANCE)
+        loose = goals[-1]._replace(tolerance=_SEARCH_TOLERANCE)
         return within._first_run(eta, "range", loose, _SHRINK_IF_BOUND)
 
     def _first_run(self, eta: float, limit: str, goal: Goal, shrink: float) -> CheapestRun:
@@ -230,10 +264,12 @@ def cheapest_run(
     if epsilon < least:
         raise Unresolved(f"epsilon={epsilon:g} is below {least:.2g}, where rounding takes over")
 
+    trusted_step = _TRUSTED * first
+
     @cache
-    def bracketed(gamma: Any) -> tuple[_Search, Bracket]:
+    def bracketed(gamma: Any, trusted_step: float) -> tuple[_Search, Bracket]:
         nonlocal first
-        search = _Search(problem, partial(method_at, gamma), metric, epsilon)
+        search = _Search(problem, partial(method_at, gamma), metric, epsilon, trusted_step)
         bracket = search.bracket(first)
         # The next friction's step will be near this one's.
         first = bracket.low
@@ -241,13 +277,17 @@ def cheapest_run(
 
     def steps_at(gamma: float) -> float:
         with contextlib.suppress(Unresolved):
-            search, bracket = bracketed(gamma)
+            search, bracket = bracketed(gamma, trusted_step)
             return search.rough_steps(bracket)
         return math.inf
 
     def run_at(gamma: Any) -> CheapestRun:
-        search, bracket = bracketed(gamma)
-        return search.checked_run(*search.best_step(bracket), bracket)
+        search, bracket = bracketed(gamma, trusted_step)
+        eta, limit = search.best_step(bracket)
+        if search.was_misled(eta, bracket):
+            search, bracket = bracketed(gamma, 0.0)
+            eta, limit = search.best_step(bracket)
+        return search.checked_run(eta, limit, bracket)
 
     with one_blas_thread():
         runs = [run_at(None if best else friction)]

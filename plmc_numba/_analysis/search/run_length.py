@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from plmc_numba._schemes.configured import ConfiguredScheme
 
 _LOOKS_A_PERIOD = 32
+# In steps between the two ends of a crossing.
+_WORTH_INTERPOLATING = 32
 # Depths below the largest step, in its logarithm. That step is compared with one just below it and
 # with one well below. If it loses, the best is sought between the least and the most.
 _LEAST_DEPTH = 0.004
@@ -119,6 +121,21 @@ def last_crossing(
 
 def crossing(error: Callable[[int], float], epsilon: float, low: int, high: int) -> float:
     """Between a step whose error is above ε, or 0, and a later one whose error is not."""
+    from scipy.optimize import brentq
+
+    def excess(n: int) -> float:
+        return math.log(min(max(error(n), 1e-300), 1e300) / epsilon)
+
+    def narrow(place: float) -> float:
+        nonlocal low, high
+        n = round(place)
+        if low < n < high:
+            low, high = (n, high) if error(n) > epsilon else (low, n)
+        return excess(n)
+
+    # The error's logarithm is nearly straight, so this leaves little or nothing to bisect.
+    if high - low > _WORTH_INTERPOLATING and excess(low) > 0 > excess(high):
+        brentq(narrow, low, high, xtol=2.0, disp=False)
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if error(middle) > epsilon else (low, middle)
