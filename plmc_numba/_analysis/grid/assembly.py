@@ -25,6 +25,8 @@ from plmc_numba._simd.linking import Array, aligned_zeros, flat, view
 # A Gaussian is below rounding error this many standard deviations from its mean.
 REACH = 8.6
 _FASTEST = 1e6
+# So that their tables stay in the cache from one state to the next.
+_GAUSSIANS_AT_ONCE = 128
 # Each lane's number, and the same in binary with a row for each digit.
 _NUMBERS = np.arange(float(LANES))
 _BITS = np.array([[lane >> digit & 1 for lane in range(LANES)] for digit in range(3)], float)
@@ -222,8 +224,9 @@ def _add_pair(
 
 @kernel
 def _assemble(
-    owned: _Shapes, room: _Places, storage: Array, x: Array, v: Array, out: Array
+    owned: _Shapes, room: _Places, storage: Array, x: Array, v: Array, first: int, out: Array
 ) -> None:
+    """The shapes are those of the Gaussians from `first` on."""
     # Views have no reference counts to keep up in the inner loops.
     shapes = _Shapes(
         flat(owned.exponents),
@@ -239,10 +242,10 @@ def _assemble(
     at = _Places(firsts, ends, flat(room.nearest), flat(room.starts), flat(room.ratios))
     _, n_modes, n_offsets = out.shape
     into = _Sums(flat(storage), n_modes, n_offsets // 2)
-    count = x.shape[1]
+    count = len(shapes.heights)
     for s in range(len(x)):
-        xs = view(x, s * count, (count,))
-        vs = view(v, s * count, (count,))
+        xs = view(x, s * x.shape[1] + first, (count,))
+        vs = view(v, s * x.shape[1] + first, (count,))
         _find_ranges(shapes, xs, vs, n_offsets, at)
         _start_sequences(shapes, xs, into.middle, at)
         q = 0
@@ -265,8 +268,10 @@ def assemble(
     a NaN.
     """
     _, n_modes, n_offsets = out.shape
-    padded = len(weights) + LANES
-    firsts, ends, nearest = np.zeros((3, len(weights)), np.int64)
+    padded = _GAUSSIANS_AT_ONCE + LANES
+    firsts, ends, nearest = np.zeros((3, padded), np.int64)
     room = _Places(firsts, ends, nearest, np.zeros(padded), np.zeros(_N_RATIOS * padded))
     storage = aligned_zeros(((n_offsets + LANES) * n_modes,))
-    _assemble(_shapes(weights, covariance, width), room, storage, x, v, out)
+    for first in range(0, len(weights), _GAUSSIANS_AT_ONCE):
+        some = slice(first, first + _GAUSSIANS_AT_ONCE)
+        _assemble(_shapes(weights[some], covariance[some], width), room, storage, x, v, first, out)

@@ -8,14 +8,13 @@ A wave forgets within a few radians of its ripple, so it is taken to follow the 
 is exact at stationarity.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations_with_replacement, product
-from typing import NamedTuple
 
 import numpy as np
 
 from plmc_numba._analysis.gaussian.powers import Powers
-from plmc_numba._analysis.ripples.bases import Bulk, Wave, values_at
+from plmc_numba._analysis.ripples.bases import Bulk, Wave, by_real, values_at
 from plmc_numba._analysis.ripples.detection import Ripples
 from plmc_numba._analysis.ripples.step import Step
 from plmc_numba._schemes.configured import ConfiguredScheme
@@ -28,21 +27,27 @@ _FIRST_STEPS = 64
 _WAVE_REACH = 16.0
 
 
-class _Follower(NamedTuple):
-    wave: Wave
-    carried: Array
-    """What a step does to the wave without ripples."""
-    of_bulk: Array
-    """The wave's coefficients for each of the bulk's first ones."""
+class _Follower:
+    """A wave that follows the bulk."""
+
+    def __init__(self, step: Step, wave: Wave, raised: Array) -> None:
+        """`raised` is what each step adds to the wave."""
+        from scipy.linalg import lu_factor
+
+        self.wave = wave
+        self._carried = step.without_ripples(wave)
+        self._factors = lu_factor(np.eye(len(raised)) - self._carried, check_finite=False)
+        self.of_bulk = self.summed_over_time(raised)
+        """The wave's coefficients for each of the bulk's first ones."""
+
+    def carried(self, coefficients: Array) -> Array:
+        """By a step without ripples."""
+        return by_real(self._carried.dot, coefficients)
 
     def summed_over_time(self, coefficients: Array) -> Array:
-        return np.linalg.solve(np.eye(len(self.carried)) - self.carried, coefficients)
+        from scipy.linalg import lu_solve
 
-
-def _follower(step: Step, wave: Wave, raised: Array) -> _Follower:
-    """`raised` is what each step adds to the wave."""
-    follower = _Follower(wave, step.without_ripples(wave), raised)
-    return follower._replace(of_bulk=follower.summed_over_time(raised))
+        return by_real(partial(lu_solve, self._factors, check_finite=False), coefficients)
 
 
 class Recursion:
@@ -64,7 +69,7 @@ class Recursion:
         for frequency, amplitude in forces:
             wave = Wave(frequency, (10 + 4 * level, 28 + 8 * level)[:size])
             raised = amplitude.conjugate() * step.first_order(bulk, wave, -frequency)
-            self._waves.append(_follower(step, wave, raised))
+            self._waves.append(_Follower(step, wave, raised))
             lowered = [alpha * step.first_order(wave, coarse, up) for up, alpha in forces]
             self._lowered.append(np.sum(lowered, axis=0))
 
@@ -95,17 +100,18 @@ class Recursion:
         few = len(self._coarse)
         bulks = [self._bulk.of_start(z, v_mean)]
         own_waves = []
-        for wave, _, _ in self._waves:
+        for follower in self._waves:
+            wave = follower.wave
             offsets = wave.points - self._on_axis(np.array([wave.frequency]))
             values = np.exp(1j * wave.frequency * z) * values_at(self._coarse, offsets)
-            own_waves.append(wave.coefficients(values @ bulks[0][:few]))
+            own_waves.append(wave.coefficients(values @ bulks[0][:few, None])[:, 0])
         for n_steps in range(1, _FIRST_STEPS + 1):
             bulk = bulks[-1] + self._change @ bulks[-1]
             for n, follower in enumerate(self._waves):
                 own = own_waves[n]
                 spent = follower.summed_over_time(own) if n_steps == _FIRST_STEPS else own
                 bulk[1:few] += 2 * (self._lowered[n][1:] @ spent).real
-                own_waves[n] = follower.carried @ own
+                own_waves[n] = follower.carried(own)
             bulks.append(bulk)
         return bulks
 
@@ -123,17 +129,20 @@ class Recursion:
         within_a_step = step.second_order(bulk, overtone, -frequencies[j], -frequencies[m])
         raised = amplitudes[j] * amplitudes[m] * within_a_step / (2 if j == m else 1)
         for earlier, later in {(j, m), (m, j)}:
-            wave, _, of_bulk = self._waves[earlier]
+            wave = self._waves[earlier].wave
+            of_bulk = self._waves[earlier].of_bulk
             raising = amplitudes[later] * step.first_order(wave, overtone, -frequencies[later])
             raised += raising @ of_bulk[:, : len(bulk)]
-        return _follower(step, overtone, raised)
+        return _Follower(step, overtone, raised)
 
     def transforms(self, wavenumbers: Array) -> Array:
         """The position's characteristic function for each of the bulk's terms, with its waves."""
         xi = self._on_axis(wavenumbers)
         transforms = values_at(self._bulk, xi)
         pairs = combinations_with_replacement(range(len(self._waves)), 2)
-        for wave, _, of_bulk in [*self._waves, *(self._overtone(*pair) for pair in pairs)]:
+        for follower in [*self._waves, *(self._overtone(*pair) for pair in pairs)]:
+            wave = follower.wave
+            of_bulk = follower.of_bulk
             near = np.abs(wavenumbers - wave.frequency) < _WAVE_REACH
             transforms[near, : of_bulk.shape[1]] += values_at(wave, xi[near]) @ of_bulk
         return transforms

@@ -21,10 +21,24 @@ _LEAST_ON_A_GRID = 2e-8
 _LEAST_ON_A_GAUSSIAN = 1e-10
 _LEAST_STEPS = 4
 _MOST_STEPS = 6
+# An order may yet rise by this as the step shrinks.
+_ROOM_IN_ORDER = 0.3
 # A scheme whose error falls more slowly than this power of the step is heading for another law.
 LEAST_ORDER = 0.3
 NOT_CONVERGING = "not converging"
 _STALLED_BY = 1e-3
+
+
+def _last_order(found: list[Errors]) -> float:
+    coarse, fine = found[-2:]
+    return math.log(coarse["w2"].value / fine["w2"].value, coarse.step_size / fine.step_size)
+
+
+def _order_at_most(found: list[Errors]) -> float:
+    """From here on. No method's is above 3."""
+    if len(found) < 2 or _last_order(found) < LEAST_ORDER:
+        return 3.0
+    return min(3.0, _last_order(found) + _ROOM_IN_ORDER)
 
 
 def _stalls(found: list[Errors]) -> bool:
@@ -57,8 +71,9 @@ def finest_steps(
             found.append(point)
             if _stalls(found):
                 return Refusal(f"{NOT_CONVERGING}: W2 stays near {point['w2'].value:.2g}")
-            # Far from the end, skip some halvings; no method's order is above 3.
-            step /= 2 ** max(1, int(math.log(point["w2"].value / least, 8)) - _MOST_STEPS + 1)
+            # Far from the end, skip some halvings.
+            halvings_left = math.log2(point["w2"].value / least) / _order_at_most(found)
+            step /= 2 ** max(1, int(halvings_left) - _MOST_STEPS + 1)
         while found and len(found) < _LEAST_STEPS:
             found.insert(0, errors_of(built, scheme, 2 * found[0].step_size, L))
     except ValueError as error:

@@ -53,6 +53,7 @@ def stationary_errors(
     sources: Sources | None = None,
     relaxations: int = _BURN_IN_RELAXATIONS,
     by_bures: bool = False,
+    n_chains: int | None = None,
 ) -> Errors | Refusal:
     """`work` counts coordinates times steps, over all chains. PLMC runs at k = ∞.
 
@@ -65,7 +66,7 @@ def stationary_errors(
     dim = problem.target.dim
     step_size = problem.step_size(relative_step, underdamped)
     relaxation = math.ceil(problem.relaxation_time(underdamped) / step_size)
-    n_chains = 32 if problem.alike else 16
+    n_chains = n_chains or (32 if problem.alike else 16)
     n_steps = max(math.ceil(work / (n_chains * dim)), 2 * relaxations * relaxation)
     burn_in = relaxations * relaxation
     try:

@@ -94,7 +94,7 @@ def strong_errors(
 ) -> dict[str, list[Errors]]:
     """A strong error is far above the noise, so short runs reach far smaller steps than in W2.
 
-    If not `thorough`, the runs are a quarter as long.
+    If not `thorough`, the runs are a quarter as long, and a built-in method has fewer chains.
     """
     steps = (0.3, 0.2, 0.14) if sweep.quick else [0.2 / 2**halvings for halvings in range(6)]
     effort: dict[str, Any] = {"work": 2e4 if sweep.quick else 2e6}
@@ -103,16 +103,22 @@ def strong_errors(
     if target["name"] in _REGRESSIONS:
         # As many steps as on a built-in target, which runs several copies of its coordinate.
         effort |= {"work": effort["work"] / targets.COPIES, "refinement": 16}
-    # Antithetic RLMC is so near the diffusion that the usual reference would hide its error.
-    finer = {"arlmc": {"work": effort["work"] / 8, "refinement": 128}}
-    settings = {
-        method: [
-            case(sweep, target, method, step, metrics=("strong",), **effort | finer.get(method, {}))
+
+    def cases(method: str) -> list[dict[str, Any]]:
+        its = dict(effort)
+        is_brief = not (thorough or sweep.quick or method in (own or {}))
+        if is_brief:
+            its |= {"work": its["work"] / 4, "n_chains": 8}
+        # Antithetic RLMC is so near the diffusion that the usual reference would hide its error.
+        if method == "arlmc":
+            its |= {"work": its["work"] / 8, "refinement": 128}
+        return [
+            case(sweep, target, method, step, metrics=("strong",), **its)
             | scheme_file.settings(method, own)
-            for step in steps
+            for step in (steps[:-1] if is_brief else steps)
         ]
-        for method in methods
-    }
+
+    settings = {method: cases(method) for method in methods}
     found = sweep.groups(coupled.stationary_errors, settings, spread=True, brief=True)
     # Nearer to its floor, an error is inflated by over 1% by the reference's own.
     return {
