@@ -306,6 +306,21 @@ def store(_: Any, array: Any, offset: Any, count: Any, vector: Any) -> Any:
     return types.void(array, offset, count, vector), generate
 
 
+@intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Start to bring an element into the second cache. It may lie beyond the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        place = builder.gep(data, [context.cast(builder, values[1], offset, types.intp)])
+        to_read, locality, is_data = map(_INDEX, (0, 2, 1))
+        address = builder.bitcast(place, cgutils.voidptr_t)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, to_read, locality, is_data)
+        return context.get_dummy_value()
+
+    return types.void(array, offset), generate
+
+
 class Span(NamedTuple):
     """An index for a vector of a row: matrix[i, Span(j, d − j)] is matrix[i, j : min(j + 8, d)]."""
 

@@ -15,6 +15,7 @@ from plmc_numba._simd.lanes import (
     lanes_of,
     load,
     multiply_add,
+    prefetch,
     store,
     zeros_for,
 )
@@ -60,9 +61,12 @@ def _store_group(out: Array, row: int, sums: Group, size: int) -> None:
 
 @inline
 def _tile(
-    left: Array, at: int, layout: _Layout, right: Array, out: Array, row: int, size: int
+    left: Array, at: int, layout: _Layout, right: Array, out: Array, row: int, size: int, ahead: int
 ) -> None:
-    """The rows of `out` from `row` on, from those of the left factor that start at `at`."""
+    """The rows of `out` from `row` on, from those of the left factor that start at `at`.
+
+    Meanwhile as many numbers as it reads are fetched from `ahead` on, unless that is 0.
+    """
     lanes = lanes_of(right)
     zeros = zeros_for(right)
     upper = lower = (zeros, zeros, zeros, zeros, zeros, zeros)
@@ -71,6 +75,8 @@ def _tile(
         for k in range(min(layout.run_length, layout.n_columns - first)):
             vector = load(right, (first + k) * lanes, lanes)
             place = at + k * layout.column_stride
+            if ahead:
+                prefetch(left, ahead + k * size * _GROUPS)
             upper = _added(upper, left, place, stride, vector, size)
             if _GROUPS == 2:
                 lower = _added(lower, left, place + size * stride, stride, vector, size)
@@ -98,7 +104,9 @@ def transpose_times(panels: Array, right: Array, out: Array) -> None:
         for start in range(0, min(width, len(out) - first), size * _GROUPS):
             # The last tile overlaps the one before it.
             row = min(start, width - size * _GROUPS)
-            _tile(left, first * depth + row, layout, right, out, first + row, size)
+            # The CPU does not foresee reads that stride across the next panel.
+            ahead = (first + width + row) * depth
+            _tile(left, first * depth + row, layout, right, out, first + row, size, ahead)
 
 
 @kernel
@@ -112,8 +120,8 @@ def times(panels: Array, right: Array, out: Array) -> None:
     if -rows % (6 * _GROUPS) <= -rows % (5 * _GROUPS):
         for start in range(0, rows, 6 * _GROUPS):
             row = min(start, rows - 6 * _GROUPS)
-            _tile(left, row * width, layout, right, out, row, 6)
+            _tile(left, row * width, layout, right, out, row, 6, 0)
     else:
         for start in range(0, rows, 5 * _GROUPS):
             row = min(start, rows - 5 * _GROUPS)
-            _tile(left, row * width, layout, right, out, row, 5)
+            _tile(left, row * width, layout, right, out, row, 5, 0)
