@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 import plmc_numba as plmc
+from plmc_numba._analysis.exact import rough_distances as rough_distances
 from plmc_numba._schemes import BUILT_IN
 from plmc_numba._targets.user import outside
 from reproduce import paper

@@ -1,6 +1,7 @@
 """The law of a chain without sampling: on a Gaussian, a product or a one-dimensional target."""
 
 import contextlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from plmc_numba import _checks
 from plmc_numba._analysis import routes
 from plmc_numba._analysis.gaussian.propagation import Propagator
 from plmc_numba._analysis.grid import metropolis
+from plmc_numba._analysis.grid.distances import METRICS
+from plmc_numba._analysis.grid.solver import Goal
 from plmc_numba._analysis.law import ExactLaw, GaussianLaw, GridLaw
 from plmc_numba._analysis.products.law import ProductLaw
 from plmc_numba._analysis.products.problem import ProductLaws, ProductProblem
@@ -60,6 +63,18 @@ def _product_law(
             "range; each coordinate's mean and variance, and w2_lower, are still exact"
         )
     return law
+
+
+def rough_distances(
+    target: Any, method: str, step_size: float, metrics: Sequence[str], tolerance: float
+) -> dict[str, float]:
+    """At stationarity, in one dimension. For a search over targets, which needs fewer digits."""
+    problem = routes.problem_for(density_of(target), None)
+    chosen = problem.method(routes.solvable(method), step_size, None, None)
+    if reason := problem.instability(chosen):
+        raise ValueError(reason)
+    found = problem.resolve(chosen, None, Goal(tolerance, metrics=metrics)).distances
+    return {metric: float(found.metrics[METRICS.index(metric)]) for metric in metrics}
 
 
 def exact_law(

@@ -8,7 +8,7 @@ the error falls exponentially with the spacing.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -35,6 +35,11 @@ _LEAST_STATES = 24
 # Gaussians in all. Below this, starting threads takes longer than they save.
 _WORTH_THREADS = 2e5
 MAX_ENTRIES = 2.5e7
+# A state with less than this share of the heaviest one's mass adds nothing to a change of the law.
+_WEIGHTLESS = 1e-12
+
+# states (D, S) ↦ where they go
+Moves = Callable[[Array], Iterable[Outcomes]]
 
 
 class Grid(NamedTuple):
@@ -254,20 +259,28 @@ class Operator:
     def step(self, law: Array) -> Array:
         return law + self._untested(self.change(law))
 
-    @cached_property
-    def _quadrature(self) -> tuple[Array, Array]:
-        return _states(self.grid, self.grid.x)
+    def changes_by(self, steps: Iterable[Moves], law: Array) -> Array:
+        """What each of some other steps, which have no net weight, adds to an even law.
 
-    @property
-    def states(self) -> Array:
-        return self._quadrature[0]
-
-    def change_by(self, step: Iterable[Outcomes], law: Array) -> Array:
-        """What other outcomes from `states`, which have no net weight, add to a law."""
-        states, to_modes = self._quadrature
-        tests = _tests_after(step, states, self.grid)
-        tests = tests.reshape(len(law), -1, *tests.shape[1:])
-        return self._untested(_gathered(np.einsum("iv,ivmo->iom", law @ to_modes, tests)))
+        Only the states that hold some of its mass are moved, and only those on one side.
+        """
+        grid = self.grid
+        states, to_modes = _states(grid, grid.x)
+        mirrors = grid.mirror_images()
+        assert (mirrors >= 0).all()
+        shares = (1 + np.sign(np.arange(len(law)) - mirrors)) / 2
+        masses = (shares[:, None] * law @ to_modes).ravel()
+        held = np.flatnonzero(np.abs(masses) > _WEIGHTLESS * np.abs(masses).max())
+        nodes, firsts = np.unique(held // to_modes.shape[1], return_index=True)
+        signs = (-1.0) ** np.arange(grid.n_modes)
+        changes = []
+        for step in steps:
+            tests = _tests_after(step(states[:, held]), states[:, held], grid)
+            spread = np.zeros((len(law), tests.shape[2], grid.n_modes))
+            spread[nodes] = np.add.reduceat(tests * masses[held, None, None], firsts).mT
+            one_side = _gathered(spread)
+            changes.append(self._untested(one_side + signs * one_side[mirrors]))
+        return np.array(changes)
 
     def resolvent(self, shift: float) -> "Resolvent":
         """For solving with shift·M − C."""

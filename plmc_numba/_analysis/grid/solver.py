@@ -235,6 +235,8 @@ class _Refinement:
             coarse = self._at(levels)
             start = levels
             if not np.isfinite(coarse).all():
+                if not self._goal.verifies:
+                    raise Unresolved("this grid gives no law")
                 levels = levels.raised(*next(cures))
                 continue
             while self._excess(coarse, self._unseen(coarse, levels)) > 1:

@@ -10,7 +10,7 @@ overdamped generator, with rates μₐ, since those are orthogonal in W2 as well
 """
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -58,18 +58,18 @@ def _changes(
     solution: Solution, method: ConfiguredScheme, quadrature: Quadrature
 ) -> tuple[Array, Array]:
     """The weights of the nodes τ, and P_τ p less the frozen step at each, as (τ, node, mode)."""
-    operator = solution.evolution.operator
+    evolution = solution.evolution
     tableaux = method.tableaux(quadrature)
     # Any step that does not depend on τ will do.
     frozen = Frozen.of(tableaux[0]._replace(weights=np.ones(len(tableaux[0].weights))))
-    changes = []
+    steps = []
     for tableau in tableaux:
         for node in range(len(tableau.weights)):
             step = Tableau(np.ones(1), *(field[node : node + 1] for field in tableau[1:]))
             stages = Stages(step, frozen, quadrature)
-            outcomes = stages.beyond_frozen(solution.profile.slope, operator.states)
-            changes.append(operator.change_by(outcomes, solution.evolution.limit))
-    return np.concatenate([tableau.weights for tableau in tableaux]), np.array(changes)
+            steps.append(partial(stages.beyond_frozen, solution.profile.slope))
+    weights = np.concatenate([tableau.weights for tableau in tableaux])
+    return weights, evolution.operator.changes_by(steps, evolution.limit)
 
 
 def _covariance_terms(

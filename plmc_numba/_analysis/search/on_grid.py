@@ -1,8 +1,8 @@
 """The cheapest run on a one-dimensional or product target, from laws on a grid.
 
 A law costs far more than a Gaussian's, so the search runs on the coarsest grid that is accurate
-enough for it, and only its answer is checked at full accuracy. At small steps it takes that grid on
-trust, and starts again if the check shows that it should not have.
+enough for it, and only its answer is checked at full accuracy. At first it takes that grid on
+trust. If the check shows that it should not have, it starts again; at last it checks each trial.
 """
 
 import contextlib
@@ -26,8 +26,6 @@ _LEAST_EPSILON = 2e-8
 # The first step tried, in units of the greatest curvature. Both are cheap to resolve.
 _FIRST_OVERDAMPED = 0.15
 _FIRST_UNDERDAMPED = 0.3
-# Up to this multiple of it, a grid that shows the target's detail is seldom too coarse otherwise.
-_TRUSTED = 1.6
 _FRICTION_PRECISION = 0.1
 
 # The search's own laws are looser and smaller than the answer's.
@@ -39,7 +37,9 @@ _WORK_WITHOUT_A_SERIES = 3
 # Up to this for one grid, all three distances can usually be refined within the search's work.
 _CHEAP_WORK = 2e8
 # A grid that takes more than this is not taken on trust, since its check might be out of reach.
-_TRUSTED_WORK = 1.5e9
+_TRUSTED_WORK = 3e9
+# The second has the grid that the first one's check found.
+_TRUSTING_SEARCHES = 2
 
 # The law after this many steps is the limit, on a grid that also serves the way there.
 _FOREVER = 2**80
@@ -80,10 +80,7 @@ class _Search:
         method_at: Callable[[float], ConfiguredScheme],
         metric: str,
         epsilon: float,
-        trusted_step: float = 0.0,
     ) -> None:
-        """Up to `trusted_step`, no law of the search is compared with a finer one."""
-        self._trusted_step = trusted_step
         self._problem = problem
         self._method_at = method_at
         self._metric = metric
@@ -119,29 +116,31 @@ class _Search:
                 return math.inf
         return last_crossing(error, self._epsilon, converged, self._period(eta))
 
-    def _trial(self, eta: float) -> Trial:
+    def _loose_goal(self, method: ConfiguredScheme) -> Goal:
+        work = _SEARCH_WORK * (1 if method.definition.needs.k else _WORK_WITHOUT_A_SERIES)
+        return Goal(_SEARCH_TOLERANCE, work, self._checked, self._epsilon, resumes=True)
+
+    def _trial(self, eta: float, trusts: bool) -> Trial:
         method = self._method_at(eta)
         if self._problem.instability(method):
             return Trial(math.inf, "stability")
-        work = _SEARCH_WORK * (1 if method.definition.needs.k else _WORK_WITHOUT_A_SERIES)
-        goals = [Goal(_SEARCH_TOLERANCE, work, self._checked, self._epsilon, resumes=True)]
-        if eta <= self._trusted_step:
-            on_trust = goals[0]._replace(max_work=_TRUSTED_WORK, verifies=False)
-            goals.insert(0, on_trust._replace(tolerance=STRICT.tolerance))
-        for goal in goals:
+        goal = self._loose_goal(method)
+        on_trust = goal._replace(tolerance=STRICT.tolerance, max_work=_TRUSTED_WORK, verifies=False)
+        for each in [on_trust, goal] if trusts else [goal]:
             with contextlib.suppress(Unresolved):
-                found = self._problem.resolve(method, _FOREVER, goal)
+                found = self._problem.resolve(method, _FOREVER, each)
                 return Trial(self._error(found.distances), "bias", found.enough)
         return Trial(math.inf, "range")
 
-    def bracket(self, first_step: float) -> Bracket:
+    def bracket(self, first_step: float, trusts: bool) -> Bracket:
         def explain(eta: float) -> None:
             self._problem.resolve(self._method_at(eta), None)
 
         order = self._method_at(first_step).bias_order
-        return find_bracket(self._trial, first_step, order, self._epsilon, explain)
+        trial = partial(self._trial, trusts=trusts)
+        return find_bracket(trial, first_step, order, self._epsilon, explain)
 
-    def best_step(self, bracket: Bracket) -> tuple[float, str]:
+    def _best_step(self, bracket: Bracket) -> tuple[float, str]:
         """The step with the shortest run, and what limits it."""
         from scipy.optimize import brentq
 
@@ -196,20 +195,36 @@ class _Search:
             return [STRICT._replace(max_work=_SEARCH_WORK), in_one_metric]
         return [in_one_metric]
 
-    def was_misled(self, eta: float, bracket: Bracket) -> bool:
-        """By a law that it took on trust. The finer laws are those that `checked_run` needs."""
-        if bracket.low > self._trusted_step:
-            return False
+    def _is_confirmed(self, eta: float, bracket: Bracket) -> bool:
+        """By finer laws, which `_checked_run` will mostly find at hand."""
         method = self._method_at(eta)
         approximation = bracket.approximation(method)
         believed = self._error_after(approximation.solve(), None)
-        for goal in self._strict_goals(approximation) if bracket.limit == "bias" else ():
+        *if_cheap, _ = self._strict_goals(approximation)
+        for goal in if_cheap:
             with contextlib.suppress(Unresolved):
-                error = self._error(self._problem.resolve(method, _FOREVER, goal).distances)
-                return not abs(error - believed) <= _SEARCH_TOLERANCE * self._epsilon
-        return True
+                found = self._problem.resolve(method, _FOREVER, goal)
+                break
+        else:
+            found = self._problem.resolve(method, _FOREVER, self._loose_goal(method))
+        return abs(self._error(found.distances) - believed) <= _SEARCH_TOLERANCE * self._epsilon
 
-    def checked_run(self, eta: float, limit: str, bracket: Bracket) -> CheapestRun:
+    def run(self, first_step: float) -> CheapestRun:
+        start = first_step
+        with contextlib.suppress(Unresolved):
+            for _ in range(_TRUSTING_SEARCHES):
+                bracket = self.bracket(start, trusts=True)
+                # Only checked laws can show which step is the last that has one.
+                if bracket.limit != "bias":
+                    break
+                eta, limit = self._best_step(bracket)
+                if self._is_confirmed(eta, bracket):
+                    return self._checked_run(eta, limit, bracket)
+                start = eta
+        bracket = self.bracket(first_step, trusts=False)
+        return self._checked_run(*self._best_step(bracket), bracket)
+
+    def _checked_run(self, eta: float, limit: str, bracket: Bracket) -> CheapestRun:
         goals = self._strict_goals(bracket.approximation(self._method_at(eta)))
         for goal in goals if limit != "range" else ():
             with contextlib.suppress(Unresolved):
@@ -264,35 +279,24 @@ def cheapest_run(
     if epsilon < least:
         raise Unresolved(f"epsilon={epsilon:g} is below {least:.2g}, where rounding takes over")
 
-    trusted_step = _TRUSTED * first
-
-    @cache
-    def bracketed(gamma: Any, trusted_step: float) -> tuple[_Search, Bracket]:
-        nonlocal first
-        search = _Search(problem, partial(method_at, gamma), metric, epsilon, trusted_step)
-        bracket = search.bracket(first)
-        # The next friction's step will be near this one's.
-        first = bracket.low
-        return search, bracket
+    def search_at(gamma: Any) -> _Search:
+        return _Search(problem, partial(method_at, gamma), metric, epsilon)
 
     def steps_at(gamma: float) -> float:
+        nonlocal first
         with contextlib.suppress(Unresolved):
-            search, bracket = bracketed(gamma, trusted_step)
+            search = search_at(gamma)
+            bracket = search.bracket(first, trusts=False)
+            # The next friction's step will be near this one's.
+            first = bracket.low
             return search.rough_steps(bracket)
         return math.inf
 
-    def run_at(gamma: Any) -> CheapestRun:
-        search, bracket = bracketed(gamma, trusted_step)
-        eta, limit = search.best_step(bracket)
-        if search.was_misled(eta, bracket):
-            search, bracket = bracketed(gamma, 0.0)
-            eta, limit = search.best_step(bracket)
-        return search.checked_run(eta, limit, bracket)
-
     with one_blas_thread():
-        runs = [run_at(None if best else friction)]
+        runs = [search_at(None if best else friction).run(first)]
         if best:
+            first = runs[0].step_size
             with contextlib.suppress(Unresolved):
                 gamma = best_friction(steps_at, profile.sd**-2, curvature, _FRICTION_PRECISION)
-                runs.append(run_at(gamma))
+                runs.append(search_at(gamma).run(first))
     return min(runs, key=lambda run: run.grad_calls)

@@ -4,7 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from reproduce.measure.cases.exact import errors_of, quiet_law
 from reproduce.measure.measurements import Errors
 from reproduce.measure.targets.shapes import FAMILIES, Family, Shape
 from reproduce.paper import Metric
+
+# Between two grids, of which the finer is far better than that. A winner is then solved in full.
+_SEARCH_TOLERANCE = 0.05
 
 
 @dataclass(frozen=True)
@@ -33,12 +36,12 @@ class Worst:
     """Those whose law could not be resolved."""
 
 
-def _maximise(
+def _explore(
     score: Callable[[Shape], float], family: Family, reach: float, moves: int | None
-) -> Shape:
-    """The best start, improved by Nelder–Mead in `moves` further evaluations.
+) -> None:
+    """Score each start, and climb from the best by Nelder–Mead in `moves` further evaluations.
 
-    With None, as in a quick run, it is the first start.
+    With None, as in a quick run, only the first start is scored.
     """
     from scipy.optimize import minimize
 
@@ -50,40 +53,54 @@ def _maximise(
     starts = [shape(np.array(start)) for start in family.starts(reach)]
     best = max(starts[: 1 if moves is None else None], key=score)
     if moves is None:
-        return best
+        return
     start = np.array(best.numbers)
     strides = np.array(family.strides)
     strides = np.where((low <= start + strides) & (start + strides <= high), strides, -strides)
     directions = np.diag(strides)[strides != 0]
-    seen = [best]
 
     def loss(amounts: np.ndarray) -> float:
-        seen.append(shape(start + amounts @ directions))
-        return -score(seen[-1])
+        return -score(shape(start + amounts @ directions))
 
     simplex = np.eye(len(directions) + 1, len(directions), -1)
     options = {"maxfev": moves + 1, "initial_simplex": simplex, "fatol": 0.0, "xatol": 0.02}
     minimize(loss, simplex[0], method="Nelder-Mead", options=options)
-    return max(seen, key=score)
 
 
-class _Laws(dict[Shape, Errors | None]):
-    """One method's errors at one step on the shapes tried so far; None if they are unresolved."""
+class _Laws(dict[Shape, dict[str, float] | None]):
+    """One method's rough errors at one step on the shapes tried so far; None if unresolved."""
 
-    def __init__(self, method: str, step_size: float) -> None:
+    def __init__(self, method: str, step_size: float, metrics: list[Metric]) -> None:
         self.method = method
         self.step_size = step_size
+        self.metrics = metrics
         self.reach = catalogue.reach(method, step_size)
+        self.exact = cache(self._exact)
 
-    def __missing__(self, shape: Shape) -> Errors | None:
+    def __missing__(self, shape: Shape) -> dict[str, float] | None:
         self[shape] = None
         with contextlib.suppress(ValueError):
-            self[shape] = errors_of(shape.target(), self.method, self.step_size)
+            self[shape] = catalogue.rough_distances(
+                shape.target(), self.method, self.step_size, self.metrics, _SEARCH_TOLERANCE
+            )
         return self[shape]
 
     def error(self, metric: Metric, shape: Shape) -> float:
         errors = self[shape]
-        return errors[metric].value if errors else 0.0
+        return errors[metric] if errors else 0.0
+
+    def _exact(self, shape: Shape) -> Errors | None:
+        """If it cannot be had, the shape counts as unresolved from here on."""
+        try:
+            return errors_of(shape.target(), self.method, self.step_size)
+        except ValueError:
+            self[shape] = None
+            return None
+
+    def best(self, score: Callable[[Shape], float], *others: "_Laws") -> Shape | None:
+        """Of the shapes whose laws can be had in full, for the other methods too."""
+        ranked = sorted((shape for shape in self if self[shape]), key=score, reverse=True)
+        return next((s for s in ranked if all(each.exact(s) for each in (self, *others))), None)
 
 
 def over_shapes(
@@ -96,13 +113,13 @@ def over_shapes(
     """For each family and metric."""
     found = []
     for family in FAMILIES[: 1 if moves is None else None]:
-        laws = _Laws(method, step_size)
+        laws = _Laws(method, step_size, metrics)
         for metric in metrics:
-            _maximise(partial(laws.error, metric), family, laws.reach, moves)
+            _explore(partial(laws.error, metric), family, laws.reach, moves)
+        shapes = {metric: laws.best(partial(laws.error, metric)) for metric in metrics}
         skipped = sum(errors is None for errors in laws.values())
-        for metric in metrics:
-            shape = max(laws, key=partial(laws.error, metric))
-            if errors := laws[shape]:
+        for metric, shape in shapes.items():
+            if shape and (errors := laws.exact(shape)):
                 counts = len(laws) - skipped, skipped
                 found.append(
                     Worst(family.name, metric, str(shape), list(shape.numbers), errors, *counts)
@@ -125,15 +142,17 @@ def best_for_plmc(
     rng: np.random.Generator, method: str, step_size: float, moves: int | None
 ) -> list[Duel]:
     """For each family."""
-    ours, theirs = (_Laws(name, step_size) for name in (method, paper.RLMC_FOR[method]))
+    ours, theirs = (_Laws(name, step_size, ["w2"]) for name in (method, paper.RLMC_FOR[method]))
 
     def score(shape: Shape) -> float:
         return theirs.error("w2", shape) / (ours.error("w2", shape) or math.inf)
 
     found = []
     for family in FAMILIES[: 1 if moves is None else None]:
-        shape = _maximise(score, family, ours.reach, moves)
-        if (poisson := ours[shape]) and (randomized := theirs[shape]):
+        ours.clear()
+        _explore(score, family, ours.reach, moves)
+        shape = ours.best(score, theirs)
+        if shape and (poisson := ours.exact(shape)) and (randomized := theirs.exact(shape)):
             found.append(Duel(family.name, str(shape), list(shape.numbers), poisson, randomized))
     return found
 
