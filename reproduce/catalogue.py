@@ -1,4 +1,4 @@
-"""The built-in methods by kind. Each declares its own facts, which the harness reads only here."""
+"""The built-in methods by kind, and all else that the harness reads of the library's internals."""
 
 import math
 import re

@@ -15,16 +15,9 @@ from reproduce.report.docs import pages
 from reproduce.report.records import Report, Table
 from reproduce.report.render import background, files, page, text
 from reproduce.runner import provenance
-from reproduce.runner.progress import Progress, usual_seconds
+from reproduce.runner.progress import Progress, seconds_a_method, usual_seconds
 
 _FIGURES = Path("figures")
-# Roughly, on two cores. A user's target may need simulation, as the posterior does.
-_SECONDS_A_METHOD = {"gaussian": 0.5, "logcosh": 5.0, "rippled": 8.0, "mixture": 8.0}
-_BY_SIMULATION = 30.0
-# Factors on those.
-_ON_A_PRODUCT = 3
-# Ten times as long, for one ε of four.
-_AT_THE_BEST_FRICTION = 3
 _OF_THE_TARGET = ("target", "dim", "kappa", "omega", "precondition")
 
 
@@ -36,9 +29,9 @@ def _own_files(options: Namespace) -> list[Path]:
 
 def _seconds_for(options: Namespace, n_methods: int) -> float:
     """Of a table or a ranking."""
-    each = _SECONDS_A_METHOD.get(options.target, _BY_SIMULATION)
-    if options.target in targets.PRODUCTS and options.dim not in (None, 1):
-        each *= _ON_A_PRODUCT
+    is_product = options.target in targets.PRODUCTS and options.dim not in (None, 1)
+    seeks_friction = getattr(options, "friction", None) == "best"
+    each = seconds_a_method(options.target, is_product, seeks_friction)
     return each * (n_methods + len(options.scheme or ()))
 
 
@@ -65,7 +58,6 @@ def ranking(options: Namespace) -> list[str]:
     folder = folder_for(options, RESULTS)
     names = ("methods", "scheme", "epsilon", "friction", *_OF_THE_TARGET)
     seconds = _seconds_for(options, len(options.methods or catalogue.EVERY_METHOD))
-    seconds *= _AT_THE_BEST_FRICTION if options.friction == "best" else 1
     with sweep_for(options, usual_seconds=seconds) as sweep:
         report = compare.rank(sweep, **{name: getattr(options, name) for name in names}).report
     return deliver(sweep.stamped(report, _own_files(options)), options, folder)

@@ -12,9 +12,7 @@ from reproduce.regression.datafile import Options, read_dataset
 from reproduce.regression.formula.parsing import Formula
 from reproduce.report.render import files, page, text
 from reproduce.runner import provenance
-
-# For --compare, on two cores.
-_SECONDS_A_DATUM = 0.01
+from reproduce.runner.progress import seconds_on_data
 
 
 def _write_draws(result: plmc.Result, path: Path) -> None:
@@ -53,7 +51,7 @@ def regression(options: Namespace) -> list[str]:
     if options.draws_csv:
         _write_draws(result, folder / "draws.csv")
     if options.compare:
-        with sweep_for(options, usual_seconds=_SECONDS_A_DATUM * features.X.size) as sweep:
+        with sweep_for(options, usual_seconds=seconds_on_data(features.X.size)) as sweep:
             costs = work_precision.report(
                 sweep, target, "compare", "The six methods, preconditioned"
             )

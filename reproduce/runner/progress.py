@@ -28,6 +28,14 @@ _USUAL = {
 }
 _UNLISTED = 60
 _QUICK = 6
+# In a table or a ranking. A user's target may need simulation, as the posterior does.
+_A_METHOD = {"gaussian": 0.5, "logcosh": 3.5, "rippled": 5.0, "mixture": 5.0}
+_BY_SIMULATION = 30.0
+# Factors on those. The best friction takes ten times as long, for one ε of four.
+_ON_A_PRODUCT = 3
+_AT_THE_BEST_FRICTION = 3
+# For each number in the data of a regression whose methods are ranked.
+_A_DATUM = 0.01
 # With compilation, or on a slower machine, this can pass a minute.
 _WORTH_SAYING = 40
 # The usual pace counts for this share of the work, so one cached experiment does not set the pace.
@@ -42,6 +50,16 @@ def _rounded(seconds: float) -> str:
 
 def usual_seconds(experiment: str) -> float:
     return _USUAL.get(experiment, _UNLISTED)
+
+
+def seconds_a_method(target: str, is_product: bool, seeks_friction: bool) -> float:
+    seconds = _A_METHOD.get(target, _BY_SIMULATION)
+    seconds *= _ON_A_PRODUCT if is_product else 1
+    return seconds * (_AT_THE_BEST_FRICTION if seeks_friction else 1)
+
+
+def seconds_on_data(size: int) -> float:
+    return _A_DATUM * size
 
 
 def notice(seconds: float) -> str | None:

@@ -67,6 +67,10 @@ class Grid(NamedTuple):
         is_node = (np.abs(places - whole) < 1e-11) & (whole >= 0) & (whole < len(whole))
         return np.where(is_node, whole, -1)
 
+    def are_images(self, is_even: bool) -> Array:
+        """Which nodes need no step of their own, since it is the mirror image of a later one's."""
+        return is_even & (self.mirror_images() > np.arange(len(self.x)))
+
 
 def check_entries(grid: Grid, reach: float) -> None:
     """`reach` is how many nodes away a step can be felt."""
@@ -175,8 +179,7 @@ def _matrix(step: Transition, slope: Slope, grid: Grid, is_even: bool) -> Array:
     """C, in the form of `_columns`. Where f is even, a step from −x is the mirror image of x's."""
     x = grid.x
     modes = grid.n_modes
-    mirrors = grid.mirror_images() if is_even else np.full(len(x), -1)
-    is_image = mirrors > np.arange(len(x))
+    is_image = grid.are_images(is_even)
     own = np.flatnonzero(~is_image)
     # The tasks decide the rounding, so they must not depend on the threads.
     least_tasks = _LEAST_TASKS if len(own) * modes * step.size > _WORTH_THREADS else 1
@@ -200,7 +203,7 @@ def _matrix(step: Transition, slope: Slope, grid: Grid, is_even: bool) -> Array:
         margin = reach - part.shape[2] // 2
         change[nodes, :, margin : 2 * reach + 1 - margin] = part
     signs = (-1.0) ** np.add.outer(np.arange(modes), np.arange(modes))
-    change[is_image] = change[mirrors[is_image], :, ::-1] * signs[:, None, :]
+    change[is_image] = change[grid.mirror_images()[is_image], :, ::-1] * signs[:, None, :]
     return change
 
 

@@ -1,6 +1,8 @@
 """The pair term between the steps at which it was solved. It is nearly a power of the step."""
 
 import math
+from collections.abc import Callable
+from functools import lru_cache, partial
 
 from plmc_numba._analysis.grid.profile import Profile
 from plmc_numba._analysis.products.pairs import PairTerm, pair_term
@@ -9,15 +11,22 @@ from plmc_numba._schemes.configured import ConfiguredScheme
 # In the logarithm of the step: how far a power is followed, and the least gap that can show it.
 _NEAR = 0.45
 _LEAST_GAP = 0.01
+_MOST_KEPT = 64
+
+
+@lru_cache(maxsize=1)
+def _solver_on(profile: Profile) -> Callable[[ConfiguredScheme, int], PairTerm]:
+    """A term is small and serves every dimension, so it is kept for later calls."""
+    return lru_cache(maxsize=_MOST_KEPT)(partial(pair_term, profile))
 
 
 class NearbyTerms:
     def __init__(self, profile: Profile) -> None:
-        self._profile = profile
+        self._solve = _solver_on(profile)
         self._solved: dict[tuple[ConfiguredScheme, int], PairTerm] = {}
 
     def solved(self, method: ConfiguredScheme, level: int) -> PairTerm:
-        self._solved[method, level] = term = pair_term(self._profile, method, level)
+        self._solved[method, level] = term = self._solve(method, level)
         return term
 
     def estimated(self, method: ConfiguredScheme, level: int) -> PairTerm:

@@ -10,7 +10,7 @@ overdamped generator, with rates μₐ, since those are orthogonal in W2 as well
 """
 
 import math
-from functools import lru_cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +32,6 @@ _MOST_SOURCES = 8
 _FAINT = 1e-9
 # The grid's upper wavenumbers hold only noise.
 _SHARE_OF_MODES = 0.75
-_MOST_KEPT = 64
 
 
 class PairTerm(NamedTuple):
@@ -125,9 +124,7 @@ def pair_work(profile: Profile, method: ConfiguredScheme, level: int) -> float:
     return 3 * _grid(profile, method, level).work
 
 
-@lru_cache(maxsize=_MOST_KEPT)
 def pair_term(profile: Profile, method: ConfiguredScheme, level: int) -> PairTerm:
-    """It is small and serves every dimension, so it is kept for later calls."""
     grid = _grid(profile, method, level)
     solution = grid.solve()
     if not math.isfinite(solution.after(None).w2):

@@ -214,11 +214,14 @@ class _Search:
         with contextlib.suppress(Unresolved):
             for _ in range(_TRUSTING_SEARCHES):
                 bracket = self.bracket(start, trusts=True)
-                # Only checked laws can show which step is the last that has one.
                 if bracket.limit != "bias":
-                    break
+                    # Near such a limit laws are hard to resolve, so its step is checked first.
+                    error, _, approximation = self._trial(bracket.low, trusts=False)
+                    if not (approximation and error < self._epsilon):
+                        break
+                    bracket = bracket._replace(approximation=approximation)
                 eta, limit = self._best_step(bracket)
-                if self._is_confirmed(eta, bracket):
+                if bracket.limit != "bias" or self._is_confirmed(eta, bracket):
                     return self._checked_run(eta, limit, bracket)
                 start = eta
         bracket = self.bracket(first_step, trusts=False)
