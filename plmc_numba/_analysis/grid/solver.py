@@ -130,9 +130,8 @@ class Problem:
             if expanded:
                 return expanded
             refinement = _Refinement(self.profile, method, n_steps, start, goal, self._recent)
-            found, self._last_levels = refinement.run(
-                self._last_levels if goal.resumes else Levels()
-            )
+            first = self._last_levels if goal.resumes else Levels()
+            found, self._last_levels = refinement.run(first)
             return found
 
     def _by_expansion(
@@ -157,8 +156,7 @@ class Problem:
             omits_much = _excess(self.profile, goal, fine, omitted) > 1
             if not (goal.verifies or omits_much):
                 return Resolved(found, _NO_ERRORS, partial(at_level, level=level), solution)
-            # The first level may give no law where a later one does.
-            if omits_much and (level > first or np.isfinite(fine).all()):
+            if omits_much and level > first:
                 break
             coarse = fine
         return None

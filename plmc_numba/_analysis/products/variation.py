@@ -33,6 +33,8 @@ def _masses_and_logs(densities: Densities) -> tuple[Array, Array, Array]:
     """Positions, the target's masses there, and the log of the law's ratio to it."""
     stride = math.ceil(len(densities.x) / _MOST_POINTS)
     x, law, target = (each[::stride] for each in densities)
+    # Far out, the law is noise of either sign. Cut off at 0, its logarithm would outweigh the rest.
+    law = np.abs(law)
     ratio = np.maximum(law * (target.sum() / law.sum()) / target, 1e-300)
     return x, target / target.sum(), np.log(ratio)
 

@@ -195,35 +195,45 @@ class _Search:
             return [STRICT._replace(max_work=_SEARCH_WORK), in_one_metric]
         return [in_one_metric]
 
-    def _is_confirmed(self, eta: float, bracket: Bracket) -> bool:
-        """By finer laws, which `_checked_run` will mostly find at hand."""
+    def _finer_laws_agree(self, eta: float, bracket: Bracket) -> bool | None:
+        """None if they are out of reach. They are mostly those that `_checked_run` needs."""
         method = self._method_at(eta)
         approximation = bracket.approximation(method)
         believed = self._error_after(approximation.solve(), None)
         *if_cheap, _ = self._strict_goals(approximation)
-        for goal in if_cheap:
+        for goal in (*if_cheap, self._loose_goal(method)):
             with contextlib.suppress(Unresolved):
                 found = self._problem.resolve(method, _FOREVER, goal)
-                break
-        else:
-            found = self._problem.resolve(method, _FOREVER, self._loose_goal(method))
-        return abs(self._error(found.distances) - believed) <= _SEARCH_TOLERANCE * self._epsilon
+                # A search that checked its trials would go by the coarser of the two.
+                coarser = self._error_after(found.enough(method).solve(), None)
+                gap = min(abs(self._error(found.distances) - believed), abs(coarser - believed))
+                return gap <= _SEARCH_TOLERANCE * self._epsilon
+        return None
+
+    def _on_trust(self, first_step: float) -> tuple[float, str, Bracket] | None:
+        """The best step, what limits it and its bracket, if finer laws bear them out."""
+        eta = first_step
+        for _ in range(_TRUSTING_SEARCHES):
+            bracket = self.bracket(eta, trusts=True)
+            if bracket.limit != "bias":
+                # Near such a limit laws are hard to resolve, so its step is checked first.
+                error, _, approximation = self._trial(bracket.low, trusts=False)
+                if not (approximation and error < self._epsilon):
+                    return None
+                bracket = bracket._replace(approximation=approximation)
+                return *self._best_step(bracket), bracket
+            eta, limit = self._best_step(bracket)
+            agrees = self._finer_laws_agree(eta, bracket)
+            if agrees is None:
+                return None
+            if agrees:
+                return eta, limit, bracket
+        return None
 
     def run(self, first_step: float) -> CheapestRun:
-        start = first_step
-        with contextlib.suppress(Unresolved):
-            for _ in range(_TRUSTING_SEARCHES):
-                bracket = self.bracket(start, trusts=True)
-                if bracket.limit != "bias":
-                    # Near such a limit laws are hard to resolve, so its step is checked first.
-                    error, _, approximation = self._trial(bracket.low, trusts=False)
-                    if not (approximation and error < self._epsilon):
-                        break
-                    bracket = bracket._replace(approximation=approximation)
-                eta, limit = self._best_step(bracket)
-                if bracket.limit != "bias" or self._is_confirmed(eta, bracket):
-                    return self._checked_run(eta, limit, bracket)
-                start = eta
+        if found := self._on_trust(first_step):
+            with contextlib.suppress(Unresolved):
+                return self._checked_run(*found)
         bracket = self.bracket(first_step, trusts=False)
         return self._checked_run(*self._best_step(bracket), bracket)
 
