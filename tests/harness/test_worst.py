@@ -1,5 +1,6 @@
 import math
-from itertools import product, starmap
+from functools import partial
+from itertools import count, product, starmap
 
 import numpy as np
 import pytest
@@ -37,6 +38,24 @@ def test_the_search_improves_on_its_starts():
     at_starts = max(plmc.exact_law(shape.target(), "orlmc", 0.01).w2 for shape in starts)
     found = worst.over_shapes(None, "orlmc", 0.01, ["w2"], moves=10)[0]
     assert found.errors["w2"].value > 1.005 * at_starts
+    # Shapes are ranked roughly, but the winner's error is the library's own.
+    winner = shapes.Shape(shapes.RIPPLE, tuple(found.parameters)).target()
+    assert found.errors["w2"].value == plmc.exact_law(winner, "orlmc", 0.01).w2
+
+
+def test_a_winner_whose_law_is_out_of_reach_gives_way_to_the_next(monkeypatch):
+    first = worst.over_shapes(None, "olmc", 0.01, ["w2"], moves=0)[0]
+    solve, calls = worst.errors_of, count()
+
+    def refusing_the_first(*arguments):
+        if next(calls) == 0:
+            raise ValueError("out of reach")
+        return solve(*arguments)
+
+    monkeypatch.setattr(worst, "errors_of", refusing_the_first)
+    second = worst.over_shapes(None, "olmc", 0.01, ["w2"], moves=0)[0]
+    assert second.errors["w2"].value < first.errors["w2"].value
+    assert (second.tried, second.skipped) == (first.tried - 1, first.skipped + 1)
 
 
 @pytest.mark.parametrize(("metric", "step"), [("w2", 4e-6 / 9_000**0.5), ("kl", 4e-6 / 3_000)])
@@ -54,8 +73,10 @@ def test_a_crossing_is_interpolated_and_never_extrapolated():
 def test_the_search_reaches_the_ripples_that_fixed_times_alias():
     found = worst.over_shapes(None, "lm", 0.003, ["tv"], moves=8)[0]
     assert found.errors["tv"].value > 0.99 * aliasing.closed_form("lm", "tv", 0.003, 2.4)
-    laws = worst._Laws("quicsort", 0.05)
-    shape = worst._maximise(lambda each: laws.error("tv", each), shapes.RIPPLE, laws.reach, 4)
+    laws = worst._Laws("quicsort", 0.05, ["tv"])
+    score = partial(laws.error, "tv")
+    worst._explore(score, shapes.RIPPLE, laws.reach, 4)
+    shape = laws.best(score)
     assert 4.5 < math.exp(shape.numbers[0]) * 0.05 < 6
 
 

@@ -138,7 +138,10 @@ class Discretisation:
         )
         self._step = method.transition(self.quadrature)
         # An exponential costs about as much as six modes.
-        n_states = np.count_nonzero(~grid.are_images(profile.is_even)) * grid.n_modes
+        n_states = grid.size
+        if grid.origin:
+            # Such a grid may be finer than it need be, for the sake of its mirror images.
+            n_states -= int(grid.are_images(profile.is_even).sum()) * grid.n_modes
         self.work = float(n_states * (grid.n_modes + 6) * 2 * width * self._step.size)
         self.work += grid.size * (grid.n_modes * (width + flight)) ** 2 / 4
         """Multiply-adds, roughly."""

@@ -12,7 +12,6 @@ from plmc_numba._analysis.grid.solver import Approximation
 from plmc_numba._errors import Unresolved
 from plmc_numba._schemes.configured import ConfiguredScheme
 
-_MOST_TRIALS = 60
 # A bracket is narrow enough at this ratio if a root search will follow, and otherwise at the next.
 _WIDTH_AT_A_ROOT = 1.3
 _WIDTH_AT_A_LIMIT = 1.12
@@ -62,6 +61,7 @@ def find_bracket(
     bias_order: float | None,
     epsilon: float,
     explain: Callable[[float], None],
+    most_trials: int,
 ) -> Bracket:
     """From the step `eta`. `explain` raises the solver's own reason for refusing a step."""
     low = 0.0
@@ -71,7 +71,7 @@ def find_bracket(
     order = bias_order or _FIRST_ORDER
     last: _Point | None = None
     refusals = 0
-    for _ in range(_MOST_TRIALS):
+    for _ in range(most_trials):
         trial = trial_at(eta)
         is_within = trial.error < epsilon
         if is_within:

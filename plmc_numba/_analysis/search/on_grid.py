@@ -36,10 +36,12 @@ _SEARCH_WORK = 1.5e10
 _WORK_WITHOUT_A_SERIES = 3
 # Up to this for one grid, all three distances can usually be refined within the search's work.
 _CHEAP_WORK = 2e8
-# A grid that takes more than this is not taken on trust, since its check might be out of reach.
-_TRUSTED_WORK = 3e9
+# No grid is taken on trust that needs more than this share of the work: its check needs far more.
+_TRUSTED_SHARE = 0.04
 # The second has the grid that the first one's check found.
 _TRUSTING_SEARCHES = 2
+_MOST_TRUSTED_TRIALS = 14
+_MOST_TRIALS = 60
 
 # The law after this many steps is the limit, on a grid that also serves the way there.
 _FOREVER = 2**80
@@ -125,7 +127,8 @@ class _Search:
         if self._problem.instability(method):
             return Trial(math.inf, "stability")
         goal = self._loose_goal(method)
-        on_trust = goal._replace(tolerance=STRICT.tolerance, max_work=_TRUSTED_WORK, verifies=False)
+        work = _TRUSTED_SHARE * goal.max_work
+        on_trust = goal._replace(tolerance=STRICT.tolerance, max_work=work, verifies=False)
         for each in [on_trust, goal] if trusts else [goal]:
             with contextlib.suppress(Unresolved):
                 found = self._problem.resolve(method, _FOREVER, each)
@@ -138,7 +141,8 @@ class _Search:
 
         order = self._method_at(first_step).bias_order
         trial = partial(self._trial, trusts=trusts)
-        return find_bracket(trial, first_step, order, self._epsilon, explain)
+        most = _MOST_TRUSTED_TRIALS if trusts else _MOST_TRIALS
+        return find_bracket(trial, first_step, order, self._epsilon, explain, most)
 
     def _best_step(self, bracket: Bracket) -> tuple[float, str]:
         """The step with the shortest run, and what limits it."""
@@ -231,8 +235,9 @@ class _Search:
         return None
 
     def run(self, first_step: float) -> CheapestRun:
-        if found := self._on_trust(first_step):
-            with contextlib.suppress(Unresolved):
+        # On too coarse a grid, no step at all may seem to be within ε.
+        with contextlib.suppress(Unresolved):
+            if found := self._on_trust(first_step):
                 return self._checked_run(*found)
         bracket = self.bracket(first_step, trusts=False)
         return self._checked_run(*self._best_step(bracket), bracket)
