@@ -6,30 +6,30 @@ from collections.abc import Callable, Iterable
 # Rough seconds on two cores. Only the first guess uses them as such; later ones use their ratios.
 _USUAL = {
     "table1": 13,
-    "table2": 21,
-    "table1-logcosh": 17,
-    "table2-logcosh": 43,
-    "table1-mixture": 9,
-    "table2-mixture": 27,
-    "rates": 5,
-    "strong": 74,
-    "scaling": 16,
-    "dimension": 284,
-    "batch-size": 22,
-    "schedules": 70,
+    "table2": 19,
+    "table1-logcosh": 15,
+    "table2-logcosh": 32,
+    "table1-mixture": 5,
+    "table2-mixture": 23,
+    "rates": 3,
+    "strong": 63,
+    "scaling": 14,
+    "dimension": 228,
+    "batch-size": 13,
+    "schedules": 48,
     "lemmas": 5,
-    "rippled": 31,
-    "worst": 319,
-    "logistic": 727,
-    "rivals": 230,
-    "rough": 76,
-    "friction": 67,
-    "map": 648,
+    "rippled": 21,
+    "worst": 168,
+    "logistic": 701,
+    "rivals": 193,
+    "rough": 48,
+    "friction": 61,
+    "map": 342,
 }
 _UNLISTED = 60
 _QUICK = 6
 # In a table or a ranking. A user's target may need simulation, as the posterior does.
-_A_METHOD = {"gaussian": 0.5, "logcosh": 3.5, "rippled": 5.0, "mixture": 5.0}
+_A_METHOD = {"gaussian": 0.5, "logcosh": 4.0, "rippled": 5.0, "mixture": 5.0}
 _BY_SIMULATION = 30.0
 # Factors on those. The best friction takes ten times as long, for one ε of four.
 _ON_A_PRODUCT = 3

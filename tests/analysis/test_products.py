@@ -136,3 +136,10 @@ def test_on_the_way_the_stated_error_covers_the_gaussian_law(n_steps):
     # Far from stationarity, the whole pair term counts as uncertain.
     assert found.w2_error < (0.05 if known.kl > 1000 else 0.02) * known.w2
     assert abs(found.kl - known.kl) <= found.kl_error + known.kl_error
+
+
+def test_rounding_in_the_tails_of_many_coordinates_does_not_swamp_tv():
+    # Here the bias is nearly all an excess e in the variance of one sum over the coordinates. Then
+    # TV is e φ(1) and KL is e²/4, with φ the normal density.
+    law = plmc.exact_law(plmc.LogCosh(10**8), "uplmc", 4e-4)
+    assert law.tv == pytest.approx(2 * stats.norm.pdf(1) * math.sqrt(law.kl), rel=0.05)

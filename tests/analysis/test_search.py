@@ -81,3 +81,11 @@ def test_noise_in_the_tails_does_not_mislead_a_search_by_a_products_tv():
     run = plmc.cheapest_run(target, "orlmc", 0.01, metric="tv", init=init)
     for step in run.step_size * np.array([0.9, 0.95, 1.03]):
         assert plmc.exact_law(target, "orlmc", step, run.n_steps - 1, init=init).tv > 0.01
+
+
+@pytest.mark.parametrize("epsilon", [1.1e-6, 1.16e-6])
+def test_a_cheaper_run_beyond_a_hump_in_the_bias_is_found(epsilon):
+    target = plmc.Rippled(64)
+    hump, dip = (plmc.exact_law(target, "quicsort", step).tv for step in (0.038, 0.045))
+    assert dip < epsilon < hump
+    assert plmc.cheapest_run(target, "quicsort", epsilon, metric="tv", init=[1.0]).step_size > 0.04

@@ -120,6 +120,13 @@ class Problem:
         curvature = max(self._density.alpha or 0.0, self.profile.tail_curvature(BOX_DEPTH))
         return method.instability(np.array([curvature])) if curvature > 0 else None
 
+    def phase(self, method: ConfiguredScheme) -> float:
+        """The radians of the finest ripple that a step spans; 0 if no ripples are known."""
+        if not self._ripples:
+            return 0.0
+        reach = method.step_size if method.friction else math.sqrt(method.step_size)
+        return float(self._ripples.frequencies.max() / self._ripples.sd * reach)
+
     def resolve(
         self, method: ConfiguredScheme, n_steps: int | None, goal: Goal = STRICT
     ) -> Resolved:

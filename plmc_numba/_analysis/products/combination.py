@@ -105,15 +105,16 @@ class Product:
             variation.Factor(part.densities, int(count))
             for part, count in zip(self.parts, self._counts, strict=True)
         ]
-        alone = variation.of_independent(factors, self._own_kl)
-        factor = 1.0
+        value = variation.of_independent(factors, self._own_kl)
         margin = 0.0
         if self.sums:
-            factor, margin = variation.pair_factor(factors, self.sums.pairs, self._counts.sum())
-        value = min(factor * alone, 1.0)
+            value, margin = variation.with_pairs(
+                factors, self.sums.pairs, self._counts.sum(), value
+            )
+        value = min(value, 1.0)
         # The laws' own errors move TV about as much as they move √KL.
         relative = _TV_ACCURACY + math.sqrt(1 + self.errors[1] / self.kl) - 1
-        return value, min(relative * value + margin * alone, 1.0)
+        return value, min(relative * value + margin, 1.0)
 
     def distances(self, with_tv: bool) -> Distances:
         if math.isnan(self.w2):

@@ -71,8 +71,10 @@ def _draws(n_coordinates: int, seed: int) -> tuple[Array, Array, Array]:
     return chances, counts, rng.standard_normal(_DRAWS)
 
 
-def pair_factor(factors: Sequence[Factor], pairs: PairTerm, dim: int) -> tuple[float, float]:
-    """How many times larger the pair term makes TV, with its 95% margin from Monte Carlo.
+def with_pairs(
+    factors: Sequence[Factor], pairs: PairTerm, dim: int, without: float
+) -> tuple[float, float]:
+    """TV with the pair term, given that `without` it; and its 95% margin from Monte Carlo.
 
     For each eigenfunction ψ of c, with e = d times its eigenvalue, U = Σψ(xⱼ)/√d has variance
     1 + e. That adds ½[(U² − Σψ(xⱼ)²/d + 1) e/(1 + e) − log(1 + e)] to the log ratio.
@@ -111,6 +113,7 @@ def pair_factor(factors: Sequence[Factor], pairs: PairTerm, dim: int) -> tuple[f
     added = (quadratic * gains / (1 + gains) - np.log1p(gains)).sum(axis=1) / 2
 
     alone, together = (-np.expm1(np.minimum(each, 0.0)) for each in (log_ratio, log_ratio + added))
-    factor = together.mean() / alone.mean()
-    margin = 1.96 * np.std(together - factor * alone) / alone.mean() / math.sqrt(_DRAWS)
-    return float(factor), float(margin)
+    # By squares, since a ratio would multiply the noise in `without` where the pairs dominate.
+    value = math.sqrt(max(without**2 + together.mean() ** 2 - alone.mean() ** 2, 1e-300))
+    spread = np.std(together.mean() * together - alone.mean() * alone) / value
+    return value, float(1.96 * spread / math.sqrt(_DRAWS))

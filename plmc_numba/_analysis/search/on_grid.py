@@ -13,6 +13,7 @@ from typing import Any
 
 from plmc_numba._analysis.grid.distances import Distances
 from plmc_numba._analysis.grid.solver import STRICT, Approximation, Goal, Laws, Problem
+from plmc_numba._analysis.products.pairs import has_random_times
 from plmc_numba._analysis.search.bracketing import Bracket, Trial, find_bracket
 from plmc_numba._analysis.search.friction import best_friction, wants_best
 from plmc_numba._analysis.search.run_length import CheapestRun, best_log_step, last_crossing, run_of
@@ -42,6 +43,12 @@ _TRUSTED_SHARE = 0.04
 _TRUSTING_SEARCHES = 2
 _MOST_TRUSTED_TRIALS = 14
 _MOST_TRIALS = 60
+# Above the answer, steps that span this many radians of a ripple are tried in this ratio, so many
+# times, or until the error is this multiple of ε.
+_ALIASING_PHASE = 1.5
+_HUMP_RATIO = 1.05
+_HUMP_TRIALS = 16
+_HIGHEST_HUMP = 6.0
 
 # The law after this many steps is the limit, on a grid that also serves the way there.
 _FOREVER = 2**80
@@ -234,7 +241,33 @@ class _Search:
                 return eta, limit, bracket
         return None
 
+    def _past_a_hump(self, eta: float) -> float | None:
+        """A larger step that is within ε, though some between are not.
+
+        Fixed times alias a ripple, and then the bias can rise and fall again as the step grows.
+        """
+        if has_random_times(self._method_at(eta)):
+            return None
+        found = None
+        has_risen = False
+        for step in (eta * _HUMP_RATIO**n for n in range(1, _HUMP_TRIALS + 1)):
+            if self._problem.phase(self._method_at(step)) < _ALIASING_PHASE:
+                continue
+            error = self._trial(step, trusts=True).error
+            if error > _HIGHEST_HUMP * self._epsilon:
+                break
+            has_risen |= error >= self._epsilon
+            found = step if has_risen and error < self._epsilon else found
+        return found
+
     def run(self, first_step: float) -> CheapestRun:
+        runs = [self._run_near(first_step)]
+        if step := self._past_a_hump(runs[0].step_size):
+            with contextlib.suppress(Unresolved):
+                runs.append(self._run_near(step))
+        return min(runs, key=lambda run: run.grad_calls)
+
+    def _run_near(self, first_step: float) -> CheapestRun:
         # On too coarse a grid, no step at all may seem to be within ε.
         with contextlib.suppress(Unresolved):
             if found := self._on_trust(first_step):
