@@ -2,6 +2,7 @@ import csv
 import io
 import math
 
+import numpy as np
 import pytest
 
 import plmc_numba as plmc
@@ -129,3 +130,15 @@ def test_formats(cli, tmp_path):
 def test_bad_input_gets_one_line(cli, arguments):
     status, out, err = cli(*arguments)
     assert (status, out) == (2, "") and err.startswith("error: ") and err.count("\n") == 1
+
+
+def test_the_noise_in_a_samples_w2_seldom_raises_an_alarm():
+    from scipy.special import ndtri
+
+    from reproduce.measure.cases.kernels import _is_among
+
+    rng = np.random.default_rng(0)
+    gaps = np.sort(rng.standard_normal((20_000, 200))) - ndtri((np.arange(200) + 0.5) / 200)
+    trials = rng.choice(np.sqrt(np.mean(gaps**2, axis=1)), (40_000, 25))
+    assert sum(not _is_among(each[0], each[1:], in_logs=True) for each in trials) <= 2
+    assert not any(_is_among(20 * each[0], each[1:], in_logs=True) for each in trials[:100])

@@ -35,6 +35,13 @@ class _Evidence(NamedTuple):
     """That of `gaps`."""
 
 
+def _is_among(measured: float, simulated: np.ndarray, in_logs: bool) -> bool:
+    """A sample's W2 has a long upper tail. Without logarithms, 1 in 3,000 would lie outside."""
+    if in_logs:
+        return _is_among(math.log(measured), np.log(simulated), in_logs=False)
+    return bool(abs(measured - simulated.mean()) <= _MOST_DEVIATIONS * simulated.std(ddof=1))
+
+
 def _on_gaussian(
     rng: np.random.Generator, spec: Spec, batches: Iterable[np.ndarray], n: int, run: dict[str, Any]
 ) -> _Evidence:
@@ -120,6 +127,7 @@ def check(
     noise = found.simulated.std(ddof=1)
     misfit = found.gaps @ np.linalg.solve(found.covariance, found.gaps)
     p_value = float(chdtrc(len(found.gaps), misfit))
-    agrees = abs(found.measured - predicted) <= _MOST_DEVIATIONS * noise and p_value > _FALSE_ALARM
+    is_near = _is_among(found.measured, found.simulated, in_logs=compare is _on_a_line)
+    agrees = is_near and p_value > _FALSE_ALARM
     numbers = (sum(calls) / n_chains, found.measured, predicted, noise, found.exact, p_value)
     return KernelCheck(method, epsilon, n_chains, *numbers, bool(agrees))
