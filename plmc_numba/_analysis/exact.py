@@ -70,9 +70,7 @@ def rough_distances(
 ) -> dict[str, float]:
     """At stationarity, in one dimension. For a search over targets, which needs fewer digits."""
     problem = routes.problem_for(density_of(target), None)
-    chosen = problem.method(routes.solvable(method), step_size, None, None)
-    if reason := problem.instability(chosen):
-        raise ValueError(reason)
+    chosen = problem.stable_method(routes.solvable(method), step_size, None, None)
     found = problem.resolve(chosen, None, Goal(tolerance, metrics=metrics)).distances
     return {metric: float(found.metrics[METRICS.index(metric)]) for metric in metrics}
 
@@ -152,9 +150,7 @@ def exact_law(
         chosen = configure(scheme, step_size, k, friction, density.L)
         return _gaussian_law(density, chosen, n_steps, init)
     problem = routes.problem_for(density, init)
-    chosen = problem.method(scheme, step_size, k, friction)
-    if reason := problem.instability(chosen):
-        raise ValueError(reason)
+    chosen = problem.stable_method(scheme, step_size, k, friction)
     if isinstance(problem, ProductProblem):
         return _product_law(problem, chosen, n_steps, init)
     if route is Route.METROPOLIS:

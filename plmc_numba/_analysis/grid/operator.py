@@ -81,10 +81,14 @@ def check_entries(grid: Grid, reach: float) -> None:
         )
 
 
+def root_factorials(count: int) -> Array:
+    """The norms of the Hermite polynomials Heₙ."""
+    return np.sqrt(np.cumprod(np.maximum(np.arange(float(count)), 1)))
+
+
 def _hermite(v: Array, count: int) -> Array:
     """The orthonormal polynomials at v, of shape (len(v), count)."""
-    norms = np.sqrt(np.cumprod(np.maximum(np.arange(float(count)), 1)))
-    return np.polynomial.hermite_e.hermevander(v, count - 1) / norms
+    return np.polynomial.hermite_e.hermevander(v, count - 1) / root_factorials(count)
 
 
 def _less_the_identity(lead: Outcomes, spacing: float) -> Outcomes:

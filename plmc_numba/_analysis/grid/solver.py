@@ -115,6 +115,14 @@ class Problem:
 
         return configure(scheme, step_size, k, friction, smoothness)
 
+    def stable_method(
+        self, scheme: SchemeDefinition, step_size: float, k: Any, friction: Any
+    ) -> ConfiguredScheme:
+        method = self.method(scheme, step_size, k, friction)
+        if reason := self.instability(method):
+            raise ValueError(reason)
+        return method
+
     def instability(self, method: ConfiguredScheme) -> str | None:
         """A chain that is unstable in the tails runs off, however calm it is at the mode."""
         curvature = max(self._density.alpha or 0.0, self.profile.tail_curvature(BOX_DEPTH))

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from plmc_numba._analysis.grid.operator import root_factorials
 from plmc_numba._simd.linking import Array
 
 # Transport carries a wave towards negative ξᵥ, from where it never returns. So it is faded out
@@ -46,10 +47,6 @@ def _hermite(xi: Array, count: int, first: Array | float) -> Array:
         np.multiply(values[n], xi, out=values[n + 1])
         values[n + 1] -= n / 2 * values[n - 1]
     return values
-
-
-def _root_factorials(count: int) -> Array:
-    return np.sqrt(np.cumprod(np.maximum(np.arange(float(count)), 1)))
 
 
 class Sums(NamedTuple):
@@ -104,7 +101,7 @@ class Bulk:
         totals = every.sum(axis=1)
         self._kept = np.argsort(totals, kind="stable")[: np.count_nonzero(totals <= degree)]
         self.powers = every[self._kept]
-        self._norms = _root_factorials(degree + 1)
+        self._norms = root_factorials(degree + 1)
         self._scales = 1j ** totals[self._kept] / self._norms[self.powers].prod(axis=1)
 
         count = degree + spare
@@ -137,7 +134,7 @@ class Bulk:
 def _collocation(count: int) -> tuple[Array, Array, Array]:
     """The zeros, the factors that normalise `_hermite`, and the map from values to coefficients."""
     zeros = np.polynomial.hermite.hermgauss(count)[0]
-    scales = math.sqrt(2) ** np.arange(count) / _root_factorials(count)
+    scales = math.sqrt(2) ** np.arange(count) / root_factorials(count)
     return zeros, scales, np.linalg.inv(_hermite(zeros, count, np.exp(-(zeros**2) / 2)).T * scales)
 
 

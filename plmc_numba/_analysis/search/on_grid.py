@@ -7,16 +7,16 @@ trust. If the check shows that it should not have, it starts again; at last it c
 
 import contextlib
 import math
-from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
-from plmc_numba._analysis.grid.distances import Distances
-from plmc_numba._analysis.grid.solver import STRICT, Approximation, Goal, Laws, Problem
+from plmc_numba._analysis.grid.solver import STRICT, Laws, Problem
 from plmc_numba._analysis.products.pairs import has_random_times
 from plmc_numba._analysis.search.bracketing import Bracket, Trial, find_bracket
+from plmc_numba._analysis.search.checked_run import checked_run
+from plmc_numba._analysis.search.criterion import FOREVER, SEARCH_TOLERANCE, Criterion
 from plmc_numba._analysis.search.friction import best_friction, wants_best
-from plmc_numba._analysis.search.run_length import CheapestRun, best_log_step, last_crossing, run_of
+from plmc_numba._analysis.search.run_length import CheapestRun, best_log_step
 from plmc_numba._engine.blas import one_blas_thread
 from plmc_numba._errors import Unresolved
 from plmc_numba._schemes.configured import ConfiguredScheme
@@ -29,14 +29,6 @@ _FIRST_OVERDAMPED = 0.15
 _FIRST_UNDERDAMPED = 0.3
 _FRICTION_PRECISION = 0.1
 
-# The search's own laws are looser and smaller than the answer's.
-_SEARCH_TOLERANCE = 0.03
-_SEARCH_WORK = 1.5e10
-# PLMC's series makes its large steps far costlier, and each failure uses up the work. The other
-# methods get this many times as much.
-_WORK_WITHOUT_A_SERIES = 3
-# Up to this for one grid, all three distances can usually be refined within the search's work.
-_CHEAP_WORK = 2e8
 # No grid is taken on trust that needs more than this share of the work: its check needs far more.
 _TRUSTED_SHARE = 0.04
 # The second has the grid that the first one's check found.
@@ -49,14 +41,6 @@ _ALIASING_PHASE = 1.5
 _HUMP_RATIO = 1.05
 _HUMP_TRIALS = 16
 _HIGHEST_HUMP = 6.0
-
-# The law after this many steps is the limit, on a grid that also serves the way there.
-_FOREVER = 2**80
-_MOST_STEPS = 2**60
-# An error has converged once it is within this share of ε of its limit.
-_CONVERGED = 0.01
-# Below this multiple of the root of the curvature, the friction lets the mean swing.
-_CRITICAL_FRICTION = 1.999
 
 # The next are in the logarithm of the step. Where the bias reaches ε is sought from this far below
 # the bracket to this far above it, since another grid may move it.
@@ -74,72 +58,26 @@ _SPARE = 0.05
 # ratio to its high end.
 _ROUGH_SHARES = (1.12, 1.0, 0.9, 0.8)
 _BELOW_HIGH = 1.02
-# If a finer grid puts the limit just outside ε, the step shrinks by one of these, so many times.
-_SHRINK_IF_ACCURATE = 0.995
-_SHRINK_IF_BOUND = 0.97
-_MOST_SHRINKS = 8
-# And if it puts the length just too short, these factors on it are tried, with so many more steps.
-_LONGER = ((1, 0), (1.02, 1), (1.5, 2))
 
 
 class _Search:
-    def __init__(
-        self,
-        problem: Problem,
-        method_at: Callable[[float], ConfiguredScheme],
-        metric: str,
-        epsilon: float,
-    ) -> None:
-        self._problem = problem
-        self._method_at = method_at
-        self._metric = metric
-        self._epsilon = epsilon
-        self._checked = ("w2" if metric == "w2_lower" else metric,)
-
-    def _error(self, law: Distances) -> float:
-        error = {"w2": law.w2, "w2_lower": law.bures, "kl": math.sqrt(law.kl), "tv": law.tv}
-        return math.inf if math.isnan(error[self._metric]) else error[self._metric]
-
-    def _error_after(self, solution: Laws, n_steps: int | None) -> float:
-        return self._error(solution.after(n_steps, self._checked))
-
-    def _period(self, eta: float) -> float:
-        """In steps, of the slowest swing of the mean; 0 if the friction allows none."""
-        profile = self._problem.profile
-        friction = self._method_at(eta).friction
-        swings = 0 < friction < _CRITICAL_FRICTION * math.sqrt(profile.curvature)
-        return 2 * math.pi * profile.sd / eta if swings else 0.0
-
-    def _steps(self, solution: Laws, eta: float) -> float:
-        """After which the error stays within ε."""
-        error = cache(partial(self._error_after, solution))
-        limit = error(None)
-        if not limit < self._epsilon:
-            return math.inf
-        margin = min(_CONVERGED * self._epsilon, self._epsilon - limit)
-        converged = 4
-        # Two looks, since a swinging error passes through its limit.
-        while not all(abs(error(n) - limit) < margin for n in (converged, converged * 5 // 4)):
-            converged *= 2
-            if converged > _MOST_STEPS:
-                return math.inf
-        return last_crossing(error, self._epsilon, converged, self._period(eta))
-
-    def _loose_goal(self, method: ConfiguredScheme) -> Goal:
-        work = _SEARCH_WORK * (1 if method.definition.needs.k else _WORK_WITHOUT_A_SERIES)
-        return Goal(_SEARCH_TOLERANCE, work, self._checked, self._epsilon, resumes=True)
+    def __init__(self, criterion: Criterion) -> None:
+        self._criterion = criterion
+        self._problem = criterion.problem
+        self._method_at = criterion.method_at
+        self._epsilon = criterion.epsilon
 
     def _trial(self, eta: float, trusts: bool) -> Trial:
         method = self._method_at(eta)
         if self._problem.instability(method):
             return Trial(math.inf, "stability")
-        goal = self._loose_goal(method)
+        goal = self._criterion.loose_goal(method)
         work = _TRUSTED_SHARE * goal.max_work
         on_trust = goal._replace(tolerance=STRICT.tolerance, max_work=work, verifies=False)
         for each in [on_trust, goal] if trusts else [goal]:
             with contextlib.suppress(Unresolved):
-                found = self._problem.resolve(method, _FOREVER, each)
-                return Trial(self._error(found.distances), "bias", found.enough)
+                found = self._problem.resolve(method, FOREVER, each)
+                return Trial(self._criterion.error(found.distances), "bias", found.enough)
         return Trial(math.inf, "range")
 
     def bracket(self, first_step: float, trusts: bool) -> Bracket:
@@ -164,13 +102,13 @@ class _Search:
 
         @cache
         def excess(log_eta: float) -> float:
-            error = self._error_after(solve(log_eta), None)
+            error = self._criterion.error_after(solve(log_eta), None)
             # Short of ε by the answer's tolerance, so that any grid that passes agrees.
             return math.log(min(error, 1e300) * (1 + STRICT.tolerance) / self._epsilon)
 
         @cache
         def cost(log_eta: float) -> float:
-            return min(self._steps(solve(log_eta), math.exp(log_eta)), 1e30)
+            return min(self._criterion.steps(solve(log_eta), math.exp(log_eta)), 1e30)
 
         top = math.log(bracket.low)
         if bracket.limit == "bias":
@@ -196,30 +134,27 @@ class _Search:
         steps = []
         for share in _ROUGH_SHARES:
             method = self._method_at(min(share * bracket.low, bracket.high / _BELOW_HIGH))
-            steps.append(self._steps(bracket.approximation(method).solve(), method.step_size))
+            steps.append(
+                self._criterion.steps(bracket.approximation(method).solve(), method.step_size)
+            )
         return min(steps)
 
-    def _strict_goals(self, approximation: Approximation) -> list[Goal]:
-        """First that of `exact_law` itself, if its laws are cheap."""
-        in_one_metric = STRICT._replace(metrics=self._checked, epsilon=self._epsilon, resumes=True)
-        if approximation.work < _CHEAP_WORK:
-            return [STRICT._replace(max_work=_SEARCH_WORK), in_one_metric]
-        return [in_one_metric]
-
-    def _finer_laws_agree(self, eta: float, bracket: Bracket) -> bool | None:
-        """None if they are out of reach. They are mostly those that `_checked_run` needs."""
+    def _finer_laws_agree(self, eta: float, bracket: Bracket) -> bool:
+        """They are mostly those that `checked_run` needs."""
         method = self._method_at(eta)
         approximation = bracket.approximation(method)
-        believed = self._error_after(approximation.solve(), None)
-        *if_cheap, _ = self._strict_goals(approximation)
-        for goal in (*if_cheap, self._loose_goal(method)):
+        believed = self._criterion.error_after(approximation.solve(), None)
+        *if_cheap, _ = self._criterion.strict_goals(approximation)
+        for goal in (*if_cheap, self._criterion.loose_goal(method)):
             with contextlib.suppress(Unresolved):
-                found = self._problem.resolve(method, _FOREVER, goal)
+                found = self._problem.resolve(method, FOREVER, goal)
                 # A search that checked its trials would go by the coarser of the two.
-                coarser = self._error_after(found.enough(method).solve(), None)
-                gap = min(abs(self._error(found.distances) - believed), abs(coarser - believed))
-                return gap <= _SEARCH_TOLERANCE * self._epsilon
-        return None
+                coarser = self._criterion.error_after(found.enough(method).solve(), None)
+                gap = min(
+                    abs(self._criterion.error(found.distances) - believed), abs(coarser - believed)
+                )
+                return gap <= SEARCH_TOLERANCE * self._epsilon
+        raise Unresolved("no finer law is within reach")
 
     def _on_trust(self, first_step: float) -> tuple[float, str, Bracket] | None:
         """The best step, what limits it and its bracket, if finer laws bear them out."""
@@ -234,10 +169,7 @@ class _Search:
                 bracket = bracket._replace(approximation=approximation)
                 return *self._best_step(bracket), bracket
             eta, limit = self._best_step(bracket)
-            agrees = self._finer_laws_agree(eta, bracket)
-            if agrees is None:
-                return None
-            if agrees:
+            if self._finer_laws_agree(eta, bracket):
                 return eta, limit, bracket
         return None
 
@@ -271,44 +203,9 @@ class _Search:
         # On too coarse a grid, no step at all may seem to be within ε.
         with contextlib.suppress(Unresolved):
             if found := self._on_trust(first_step):
-                return self._checked_run(*found)
+                return checked_run(self._criterion, *found)
         bracket = self.bracket(first_step, trusts=False)
-        return self._checked_run(*self._best_step(bracket), bracket)
-
-    def _checked_run(self, eta: float, limit: str, bracket: Bracket) -> CheapestRun:
-        goals = self._strict_goals(bracket.approximation(self._method_at(eta)))
-        for goal in goals if limit != "range" else ():
-            with contextlib.suppress(Unresolved):
-                return self._first_run(eta, limit, goal, _SHRINK_IF_ACCURATE)
-        # What is left is an upper bound, so a margin can take the place of a costly accuracy.
-        reduced = self._epsilon * (1 - _SEARCH_TOLERANCE)
-        within = _Search(self._problem, self._method_at, self._metric, reduced)
-        loose = goals[-1]._replace(tolerance=_SEARCH_TOLERANCE)
-        return within._first_run(eta, "range", loose, _SHRINK_IF_BOUND)
-
-    def _first_run(self, eta: float, limit: str, goal: Goal, shrink: float) -> CheapestRun:
-        """At this step, or a little below if a finer grid puts its limit just outside ε."""
-        for attempt in range(_MOST_SHRINKS):
-            method = self._method_at(eta * shrink**attempt)
-            if (n_steps := self._checked_length(method, goal)) is not None:
-                return run_of(method, n_steps, limit)
-        raise Unresolved(f"no step was found whose error stays within {self._epsilon:g}")
-
-    def _checked_length(self, method: ConfiguredScheme, goal: Goal) -> int | None:
-        to_the_limit = self._problem.resolve(method, _FOREVER, goal).solution
-        steps = self._steps(to_the_limit, method.step_size)
-        del to_the_limit
-        if math.isinf(steps):
-            return None
-        # The transient may need another grid than the limit does, which need not serve a long run.
-        solution = self._problem.resolve(method, math.ceil(steps), goal).solution
-        error = cache(partial(self._error_after, solution))
-        lengths = (math.ceil(steps * factor) + more for factor, more in _LONGER)
-        within = next((n for n in lengths if error(n) <= self._epsilon), None)
-        if within is None:
-            return None
-        period = self._period(method.step_size)
-        return math.ceil(last_crossing(error, self._epsilon, within, period))
+        return checked_run(self._criterion, *self._best_step(bracket), bracket)
 
 
 def cheapest_run(
@@ -331,7 +228,7 @@ def cheapest_run(
         raise Unresolved(f"epsilon={epsilon:g} is below {least:.2g}, where rounding takes over")
 
     def search_at(gamma: Any) -> _Search:
-        return _Search(problem, partial(method_at, gamma), metric, epsilon)
+        return _Search(Criterion(problem, partial(method_at, gamma), metric, epsilon))
 
     def steps_at(gamma: float) -> float:
         nonlocal first

@@ -45,10 +45,7 @@ def _stalls(found: list[Errors]) -> bool:
     """Whether the error has stopped falling, long after the first step."""
     if found[-1].step_size > _STALLED_BY * found[0].step_size:
         return False
-    coarse, fine = found[-2:]
-    return (
-        fine["w2"].value / coarse["w2"].value > (fine.step_size / coarse.step_size) ** LEAST_ORDER
-    )
+    return found[-1]["w2"].value > 0 and _last_order(found) < LEAST_ORDER
 
 
 def finest_steps(
