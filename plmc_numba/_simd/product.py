@@ -104,21 +104,38 @@ def _wide_tile(
 
 
 @inline
-def _narrow_tile(
-    left: Array, i: int, panels: Array, at: int, out: Array, column: int, form: int
+def _add_to_rows(totals: Strip, left: Array, i: int, k: int, vector: Floats) -> Strip:
+    return (
+        multiply_add(left[i, k], vector, totals[0]),
+        multiply_add(left[i + 1, k], vector, totals[1]),
+        multiply_add(left[i + 2, k], vector, totals[2]),
+        multiply_add(left[i + 3, k], vector, totals[3]),
+    )
+
+
+@inline
+def _store_rows(out: Array, i: int, column: int, totals: Strip) -> None:
+    width = out.shape[1]
+    for row in range(TILE_ROWS):
+        store(out, (i + row) * width + column, width - column, totals[row])
+
+
+@inline
+def _narrow_tiles(
+    left: Array, i: int, panels: Array, at: int, out: Array, column: int, form: int, count: int
 ) -> None:
+    """One tile or two, a vector wide. `count` is a constant."""
     lanes = lanes_of(panels)
     panel = STRIP * lanes
-    a = b = c = d = zeros_for(panels)
+    upper = lower = _zero_strip(panels)
     for k in _depths(form, left.shape[1], column, lanes):
         vector = load(panels, at + np.int64(k) * panel, lanes)
-        a = multiply_add(left[i, k], vector, a)
-        b = multiply_add(left[i + 1, k], vector, b)
-        c = multiply_add(left[i + 2, k], vector, c)
-        d = multiply_add(left[i + 3, k], vector, d)
-    width = out.shape[1]
-    for row, total in enumerate((a, b, c, d)):
-        store(out, (i + row) * width + column, width - column, total)
+        upper = _add_to_rows(upper, left, i, k, vector)
+        if count == 2:
+            lower = _add_to_rows(lower, left, i + TILE_ROWS, k, vector)
+    _store_rows(out, i, column, upper)
+    if count == 2:
+        _store_rows(out, i + TILE_ROWS, column, lower)
 
 
 @kernel
@@ -131,13 +148,19 @@ def multiply(left: Array, panels: Array, out: Array, form: int) -> None:
     for column in range(0, width, panel):
         at = column * panels.shape[1]
         columns = min(panel, width - column)
-        for i in range(0, tiled, TILE_ROWS):
-            # Four strips need 16 AVX-512 registers; other CPUs take them a vector at a time.
-            if HAS_AVX512 and columns > 2 * lanes:
+        # Four strips need 16 AVX-512 registers; other CPUs take them a vector at a time.
+        is_wide = HAS_AVX512 and columns > 2 * lanes
+        # With AVX-512, the four sums of one narrow tile would keep the multipliers waiting.
+        paired = rows - rows % (2 * TILE_ROWS) if HAS_AVX512 and not is_wide else 0
+        for i in range(0, paired, 2 * TILE_ROWS):
+            for part in range(0, columns, lanes):
+                _narrow_tiles(left, i, panels, at + part, out, column + part, form, 2)
+        for i in range(paired, tiled, TILE_ROWS):
+            if is_wide:
                 _wide_tile(left, i, panels, at, out, column, form)
             else:
                 for part in range(0, columns, lanes):
-                    _narrow_tile(left, i, panels, at + part, out, column + part, form)
+                    _narrow_tiles(left, i, panels, at + part, out, column + part, form, 1)
         for i in range(tiled, rows):
             total = _zero_strip(panels)
             for k in _depths(form, left.shape[1], column, panel):

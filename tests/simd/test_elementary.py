@@ -56,24 +56,28 @@ def test_sigmoid_saturates_and_keeps_nan():
     assert 0 <= low < 1e-250 and high == 1 and np.isnan(nan)
 
 
-@pytest.mark.parametrize("shape", [(1, 1, 1), (4, 30, 569), (7, 100, 25), (9, 3, 33), (5, 8, 12)])
+@pytest.mark.parametrize(
+    "shape",
+    [(1, 1, 1), (4, 30, 569), (7, 100, 25), (9, 3, 33), (5, 8, 12), (16, 256, 10), (23, 40, 36)],
+)
 def test_product_matches_numpy_and_rounds_each_row_alike(shape):
     rows, depth, width = shape
     rng = np.random.default_rng(0)
     left, right = rng.normal(size=(rows, depth)), rng.normal(size=(depth, width))
     together, alone = np.empty((rows, width)), np.empty((1, width))
     product.multiply(left, product.pack_panels(right), together, product.FULL)
-    product.multiply(left[:1], product.pack_panels(right), alone, product.FULL)
     np.testing.assert_allclose(together, left @ right, atol=1e-13)
-    np.testing.assert_array_equal(alone[0], together[0])
+    for row in range(rows):
+        product.multiply(left[row : row + 1], product.pack_panels(right), alone, product.FULL)
+        np.testing.assert_array_equal(alone[0], together[row])
 
 
 @pytest.mark.parametrize("dim", [2, 9, 32, 75])
 @pytest.mark.parametrize("triangle", [np.tril, np.triu])
 def test_skipping_a_triangles_zeros_changes_no_bit(triangle, dim):
     rng = np.random.default_rng(0)
-    left, right = rng.normal(size=(7, dim)), triangle(rng.normal(size=(dim, dim)))
-    full, skipping = np.empty((2, 7, dim))
+    left, right = rng.normal(size=(15, dim)), triangle(rng.normal(size=(dim, dim)))
+    full, skipping = np.empty((2, 15, dim))
     product.multiply(left, product.pack_panels(right), full, product.FULL)
     product.multiply(left, product.pack_panels(right), skipping, form := product.form_of(right))
     assert form != product.FULL and full.tobytes() == skipping.tobytes()

@@ -114,26 +114,34 @@ def _find_ranges(shapes: _Shapes, x: Array, v: Array, n_offsets: int, at: _Place
     """Two neighbours whose ranges differ by a vector at most both get the wider one."""
     firsts = at.first_vectors
     ends = at.end_vectors
+    middle = n_offsets // 2
+    # Without branches, so that the compiler puts both loops in vectors.
     for q in range(len(x)):
-        centre = x[q] + n_offsets // 2
+        centre = x[q] + middle
         reach = shapes.reaches[q]
-        firsts[q] = ends[q] = 0
-        if -reach < centre < n_offsets + reach and abs(v[q]) < _FASTEST:
-            firsts[q] = max(0, int(centre - reach) + 1) // LANES
-            ends[q] = (min(n_offsets, int(centre + reach) + 1) + LANES - 1) // LANES
-    for q in range(0, len(x) - 1, 2):
-        are_near = abs(firsts[q] - firsts[q + 1]) <= 1 and abs(ends[q] - ends[q + 1]) <= 1
-        if are_near and ends[q] and ends[q + 1]:
-            firsts[q] = firsts[q + 1] = min(firsts[q], firsts[q + 1])
-            ends[q] = ends[q + 1] = max(ends[q], ends[q + 1])
+        is_seen = (-reach < centre) & (centre < n_offsets + reach) & (abs(v[q]) < _FASTEST)
+        low = centre - reach if is_seen else -1.0
+        high = centre + reach if is_seen else -1.0
+        firsts[q] = max(0, int(low) + 1) >> len(_BITS)
+        ends[q] = (min(n_offsets, int(high) + 1) + LANES - 1) >> len(_BITS)
+    for pair in range(len(x) // 2):
+        a = np.uint64(2 * pair)
+        b = np.uint64(2 * pair + 1)
+        are_near = (abs(firsts[a] - firsts[b]) <= 1) & (abs(ends[a] - ends[b]) <= 1)
+        joins = are_near & (min(ends[a], ends[b]) > 0)
+        first = min(firsts[a], firsts[b])
+        end = max(ends[a], ends[b])
+        firsts[a], firsts[b] = (first, first) if joins else (firsts[a], firsts[b])
+        ends[a], ends[b] = (end, end) if joins else (ends[a], ends[b])
 
 
 @inline
 def _start_sequences(shapes: _Shapes, x: Array, middle: int, at: _Places) -> None:
     count = len(x)
     for q in range(count):
-        position = x[q] if at.end_vectors[q] else 0.0
-        nearest = math.floor(position + 0.5)
+        position = x[q]
+        position = position if at.end_vectors[q] else 0.0
+        nearest = np.floor(position + 0.5)
         delta = nearest - position
         slope = shapes.exponents[q] * delta
         at.nearest[q] = nearest + middle
@@ -165,11 +173,12 @@ def _add_modes(
     """Hₙ₊₁ = mean·Hₙ − n·deficit·Hₙ₋₁, which is √((n + 1)!) times the orthonormal one."""
     one, other = values
     one_before = other_before = floats(0.0)
-    n = 0.0
+    one_factor = other_factor = floats(0.0)
     for _ in range(1, n_modes):
-        one_before, one = one, multiply_add(means[0], one, one_before * (n * deficits[0]))
-        other_before, other = other, multiply_add(means[1], other, other_before * (n * deficits[1]))
-        n -= 1.0
+        one_before, one = one, multiply_add(means[0], one, one_before * one_factor)
+        other_before, other = other, multiply_add(means[1], other, other_before * other_factor)
+        one_factor = one_factor - deficits[0]
+        other_factor = other_factor - deficits[1]
         place += LANES
         store(sums, place, LANES, load(sums, place, LANES) + (one + other))
 

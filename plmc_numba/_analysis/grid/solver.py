@@ -200,6 +200,7 @@ class _Refinement:
         )
         self._start = start
         self._excess = partial(_excess, profile, goal)
+        self._problems: dict[Levels, Discretisation] = {}
         self._known: dict[Levels, Distances] = {}
         self._work = 0.0
         applies = {"modes": bool(method.friction), "series": method.definition.needs.k}
@@ -208,7 +209,7 @@ class _Refinement:
 
     def _at(self, levels: Levels) -> Array:
         if levels not in self._known:
-            problem = self._discretised(self._method, levels)
+            problem = self._problems[levels] = self._discretised(self._method, levels)
             self._work += problem.work
             if self._work > self._goal.max_work:
                 raise Unresolved(f"it would pass the limit of {self._goal.max_work:.0e} operations")
@@ -232,7 +233,7 @@ class _Refinement:
         return np.array([ripple / nyquist + shift * sd, kl, relative])
 
     def _answer(self, at: Levels, errors: Array, enough: Levels) -> tuple[Resolved, Levels]:
-        solution = self._discretised(self._method, at).solve()
+        solution = self._problems[at].solve()
         for_nearby = partial(self._discretised, levels=enough)
         return Resolved(self._known[at], errors, for_nearby, solution), enough
 

@@ -134,9 +134,8 @@ class _Search:
         steps = []
         for share in _ROUGH_SHARES:
             method = self._method_at(min(share * bracket.low, bracket.high / _BELOW_HIGH))
-            steps.append(
-                self._criterion.steps(bracket.approximation(method).solve(), method.step_size)
-            )
+            solution = bracket.approximation(method).solve()
+            steps.append(self._criterion.steps(solution, method.step_size))
         return min(steps)
 
     def _finer_laws_agree(self, eta: float, bracket: Bracket) -> bool:
@@ -150,9 +149,8 @@ class _Search:
                 found = self._problem.resolve(method, FOREVER, goal)
                 # A search that checked its trials would go by the coarser of the two.
                 coarser = self._criterion.error_after(found.enough(method).solve(), None)
-                gap = min(
-                    abs(self._criterion.error(found.distances) - believed), abs(coarser - believed)
-                )
+                finer = self._criterion.error(found.distances)
+                gap = min(abs(finer - believed), abs(coarser - believed))
                 return gap <= SEARCH_TOLERANCE * self._epsilon
         raise Unresolved("no finer law is within reach")
 
