@@ -35,6 +35,7 @@ _COMPILED_SOURCES = (
     "_geometry/*.py",
     "_quadrature.py",
     "_analysis/grid/assembly.py",
+    "_analysis/simulated/response/basis.py",
 )
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_info
 
 import plmc_numba
 from reproduce.report.json_values import plain
@@ -89,11 +89,17 @@ def _environment() -> str:
     return digest([source_digest(), versions()])
 
 
-def one_blas_thread() -> Any:
-    """BLAS rounds differently with another number of threads, and placement must change nothing."""
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Finding them takes as long as a short case."""
     import scipy.linalg  # noqa: F401  (a library must be loaded to be limited)
 
-    return threadpool_limits(1)
+    return ThreadpoolController()
+
+
+def one_blas_thread() -> Any:
+    """BLAS rounds differently with another number of threads, and placement must change nothing."""
+    return _thread_pools().limit(limits=1)
 
 
 def as_for_a_seed(value: Any) -> Any:

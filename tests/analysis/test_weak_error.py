@@ -166,6 +166,24 @@ def test_the_basis_has_the_gradients_of_its_values(dim):
     assert basis.moments(points)[2] == pytest.approx(slopes @ slopes.T / 5, abs=1e-6)
 
 
+@pytest.mark.parametrize("dim", [1, 4, 20])
+def test_the_sums_over_copies_are_those_of_the_basiss_values(dim):
+    rng = np.random.default_rng(0)
+    basis = Basis(Shape(np.zeros(dim), np.eye(dim), np.linspace(2, 1, dim)))
+    copies, weights = rng.standard_normal((8, 11, dim)), rng.standard_normal(8)
+    sums = np.ones((len(basis), 11))
+    basis.add_values(copies, weights, sums)
+    each = (weight * basis.values(copy) for weight, copy in zip(weights, copies, strict=True))
+    assert sums == pytest.approx(1 + sum(each), abs=1e-11)
+
+
+def test_the_higher_degrees_are_legendres_polynomials():
+    basis = Basis(Shape(np.zeros(1), np.eye(1), np.ones(1)))
+    x = np.linspace(-6, 6, 25)
+    expected = np.polynomial.legendre.legvander(np.tanh(x / 2.5), 10).T
+    assert basis.values(x[:, None])[2:] == pytest.approx(expected[3:], abs=1e-14)
+
+
 def test_a_reused_pilot_run_changes_no_number():
     def regression(seed=0):
         rng = np.random.default_rng(seed)

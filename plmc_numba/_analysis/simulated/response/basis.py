@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from itertools import combinations_with_replacement, islice, product
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from plmc_numba._analysis.simulated.response.survey import Shape
+from plmc_numba._simd.compiler import kernel
 from plmc_numba._simd.linking import Array
 
 # A function is a product of factors (axis, degree). A negative axis stands for a pool of axes.
@@ -69,9 +69,38 @@ def _functions(dim: int) -> list[Function]:
     return sorted(_chosen(dim), key=_degree)
 
 
+@kernel
 def _legendre(t: Array, degree: int) -> Array:
-    """From degree 0 on, along a new first axis."""
-    return np.moveaxis(legendre.legvander(t, degree), -1, 0)
+    """From degree 0 on, along a new first axis. `t` is (axis, point)."""
+    values = np.ones((degree + 1, *t.shape))
+    values[1] = t
+    for n in range(2, degree + 1):
+        on_last = (2 * n - 1) / n
+        on_earlier = (n - 1) / n
+        for axis in range(len(t)):
+            last = values[n - 1, axis]
+            earlier = values[n - 2, axis]
+            for p in range(len(last)):
+                values[n, axis, p] = on_last * t[axis, p] * last[p] - on_earlier * earlier[p]
+    return values
+
+
+@kernel
+def _add_products(factors: Array, rows: Array, weights: Array, sums: Array) -> None:
+    """To each function's sums, its weighted values at the copies, which are not stored."""
+    n_chains = sums.shape[1]
+    term = np.empty(factors.shape[1])
+    for function in range(len(rows)):
+        for p in range(len(term)):
+            term[p] = 1.0
+        for row in rows[function]:
+            # Row 0 is the constant.
+            for p in range(len(term) if row else 0):
+                term[p] *= factors[row, p]
+        for copy in range(len(weights)):
+            first = np.uint64(copy * n_chains)
+            for chain in range(np.uint64(n_chains)):
+                sums[function, chain] += weights[copy] * term[first + chain]
 
 
 class Basis:
@@ -103,7 +132,7 @@ class Basis:
 
     def _standardised(self, points: Array) -> Array:
         shape = self._shape
-        return ((points - shape.centre) @ shape.axes / shape.sds).T
+        return shape.axes.T @ (points - shape.centre).T / shape.sds[:, None]
 
     def _factors(self, u: Array) -> Array:
         squares = (u**2 - 1) / math.sqrt(2)
@@ -129,6 +158,11 @@ class Basis:
         for rows in self._rows.T[1:]:
             found *= factors[rows]
         return found
+
+    def add_values(self, copies: Array, weights: Array, sums: Array) -> None:
+        """sums[function, chain] += Σ weights[copy] × the function at copies[copy, chain]."""
+        factors = self._factors(self._standardised(copies.reshape(-1, copies.shape[2])))
+        _add_products(factors, self._rows, weights, sums)
 
     def _along(self, axis: int, u: Array, factors: Array, slopes: Array) -> tuple[Array, Array]:
         """The functions that vary along an axis, and their derivatives in its sds."""

@@ -90,6 +90,7 @@ class Copies:
         self._state = self._reference.state
         self._period = len(steps)
 
+        self.n_chains = len(starts)
         self.kicks_a_relaxation = relaxation / sum(steps)
         self.steps_a_relaxation = self._period * self.kicks_a_relaxation
         calls = kicks.n_calls + _CALLS_A_COARSE_STEP * (self._period + kicks.takes_a_step)

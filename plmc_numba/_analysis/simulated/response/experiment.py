@@ -47,11 +47,11 @@ class _Sums:
         self._count = 0
 
     def extend(self, basis: Basis, n_relaxations: float) -> None:
+        by_chain = np.zeros((len(basis), self.copies.n_chains))
         for positions, weights in self.copies.run(n_relaxations):
-            values = basis.values(positions.reshape(-1, positions.shape[2]))
-            by_chain = weights @ values.reshape(len(basis), len(weights), -1)
-            self._total += by_chain.reshape(len(basis), _GROUPS, -1).mean(axis=2).T
+            basis.add_values(positions, weights, by_chain)
             self._count += 1
+        self._total += by_chain.reshape(len(basis), _GROUPS, -1).mean(axis=2).T
 
     @property
     def biases(self) -> Array:
