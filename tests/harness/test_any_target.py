@@ -9,8 +9,9 @@ import pytest
 import plmc_numba as plmc
 from reproduce.measure import fitting, targets
 from reproduce.measure.cases import response
+from reproduce.measure.cases.exact import errors_of
 from reproduce.measure.measurements import Distance, Errors, Mixing, Response
-from reproduce.measure.studies.linear_response import Agreement, Simulations
+from reproduce.measure.studies.linear_response import Agreement, Simulations, _extended
 from reproduce.measure.studies.simulated import SimulatedStudy
 from reproduce.runner.identity import Case
 
@@ -174,3 +175,20 @@ def test_no_line_is_drawn_over_unresolved_steps_to_a_point_that_bends_away():
     study = SimulatedStudy("m", [_point(1.0, 1.0), noisy, *fine], Mixing(1.0, 1.0))
     assert study.step_for(1e-3)[1] == "upper bound"
     assert study.calls_between(1e-3)[0] == study.calls(1.0, 1e-3)
+
+
+def test_no_total_variation_above_one_is_scaled_from_a_coupled_run():
+    def distance(value):
+        return Distance(value, 0.9 * value, 1.1 * value, 0.0, "lower", True)
+
+    errors = replace(_point(0.1, 0.01), w2=distance(0.01), kl=distance(0.03), tv=distance(0.02))
+    met = Response(errors, distance(0.01), 0.0, {})
+    near, edge, far = (_extended(_point(1.0, bures), met) for bures in (0.1, 0.49, 3.0))
+    assert (near["kl"].value, near["tv"].value) == pytest.approx((0.3, 0.2))
+    assert edge["tv"].value < edge["tv"].high == 1 and edge.kl is None
+    assert far.tv is None and far["w2"].value == pytest.approx(3.0)
+
+
+def test_the_interval_of_an_exact_total_variation_ends_at_one():
+    tv = errors_of(plmc.LogCosh(10**6), "olmc", 0.1)["tv"]
+    assert 0.99 < tv.low <= tv.value <= tv.high == 1

@@ -37,6 +37,7 @@ def errors_of(target: Any, method: str | plmc.Scheme, step_size: float, L: float
         "kl": _distance(law.kl, law.kl_error, power=0.5),
         "tv": _distance(law.tv, law.tv_error),
     }
+    found["tv"] = replace(found["tv"], high=min(found["tv"].high, 1.0))
     if not law.in_range:
         found = {name: replace(each, resolved=False) for name, each in found.items()}
     relative = step_size * (target.L or L) ** (0.5 if catalogue.is_underdamped(method) else 1)

@@ -44,6 +44,9 @@ _PRECISION = 0.2
 _QUICK_PRECISION = 0.5
 _RELAXATIONS = 4
 _WORK = 4e5
+# KL and TV grow with the Bures distance only while the two laws overlap. TV cannot pass 1, and
+# beyond this √KL, Pinsker's inequality no longer keeps it below that.
+_MOST_SCALED: dict[Metric, float] = {"w2": math.inf, "kl": math.sqrt(2), "tv": 1.0}
 # A kernel disagrees if the gap is this many times the sum of the intervals' half-widths.
 _DISAGREEMENT = 2.0
 
@@ -130,12 +133,14 @@ def _scaled(bures: Distance, whole: Distance, part: Distance) -> Distance:
 
 
 def _extended(point: Errors, met: Response) -> Errors:
-    metrics: list[Metric] = ["w2", "kl", "tv"]
-    found: dict[str, Any] = {
-        metric: _scaled(point["w2"], met.errors[metric], met.bures)
-        for metric in metrics
-        if met.errors[metric].resolved and met.bures.resolved
-    }
+    found: dict[str, Any] = {}
+    for metric, most in _MOST_SCALED.items():
+        if met.errors[metric].resolved and met.bures.resolved:
+            scaled = _scaled(point["w2"], met.errors[metric], met.bures)
+            if max(scaled.value, scaled.floor) < most:
+                found[metric] = scaled
+    if tv := found.get("tv"):
+        found["tv"] = replace(tv, high=min(tv.high, 1.0))
     return replace(point, **found)
 
 
