@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from reproduce.report.check import uncertainty, wording
-from reproduce.report.check.searches import Leeway
+from reproduce.report.check.leeway import Leeway
 from reproduce.report.check.uncertainty import is_number, rounding
 from reproduce.report.records import Detail, Row
 
@@ -127,7 +127,8 @@ class Comparison:
     def _interval(self, place: str, old: Row, new: Row) -> None:
         """An end may move by half the width, so that alone would let the interval vanish."""
         for index, before, now, value in uncertainty.widths(old, new):
-            if not uncertainty.widths_agree(before, now, value):
+            is_excused = (before, now) in self.leeway.pairs
+            if not (is_excused or uncertainty.margins_agree(before, now, value)):
                 self.differences.append(Change(f"{place}.(high − low){index}", before, now))
 
     def _lists(self, place: str, old: list[Any], new: list[Any], margin: Any, owner: Any) -> None:
@@ -194,7 +195,7 @@ class Comparison:
                 numbers.append(number(old_margin, margin, owner=wording.parsed(value)))
         self._numbers(change, numbers)
 
-    def _follows_a_search(self, number: _Number) -> bool:
+    def _has_leeway(self, number: _Number) -> bool:
         old, new = number.old, number.new
         if (old, new) in self.leeway.pairs:
             return True
@@ -216,7 +217,7 @@ class Comparison:
 
     def _numbers(self, change: Change, numbers: list[_Number]) -> None:
         self.n_numbers += len(numbers)
-        if not all(self._agrees(each) or self._follows_a_search(each) for each in numbers):
+        if not all(self._agrees(each) or self._has_leeway(each) for each in numbers):
             self.differences.append(change)
         elif any(map(_has_moved, numbers)):
             self.moved.append(change)

@@ -2,8 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from reproduce.report.check import searches, uncertainty
+from reproduce.report.check import estimates, searches, uncertainty
 from reproduce.report.check.compare import Change, Comparison
+from reproduce.report.check.leeway import Leeway
 from reproduce.report.json_values import plain
 from reproduce.report.records import Report, Row
 
@@ -17,9 +18,14 @@ class Outcome(NamedTuple):
     """On what could not be compared."""
 
 
-def _leeway(stored: Report, fresh: Report) -> searches.Leeway:
-    """Some reports keep measurements among their settings."""
-    return searches.leeway(*(plain([each.settings, each.rows]) for each in (stored, fresh)))
+def _leeway(stored: Report, fresh: Report) -> Leeway:
+    # Some reports keep measurements among their settings.
+    measurements = [plain([each.settings, each.rows]) for each in (stored, fresh)]
+    leeway = Leeway()
+    searches.add_searches(leeway, *measurements)
+    estimates.add_estimates(leeway, *measurements)
+    estimates.add_crossings(leeway, plain(stored.tables), plain(fresh.tables))
+    return leeway
 
 
 def other_settings(stored: Report, fresh: Report) -> list[Change]:

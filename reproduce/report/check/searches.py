@@ -1,13 +1,9 @@
-"""How far the numbers that come from a search may move, when other rounding ends it elsewhere.
+"""How far the numbers that come from a search may move, when other rounding ends it elsewhere."""
 
-What follows from a searched number is excused only if that number has itself moved.
-"""
-
-from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from reproduce.report.check.uncertainty import is_number, rounding
+from reproduce.report.check.leeway import OF_A_COST, Leeway, relative_move, side_by_side
+from reproduce.report.check.uncertainty import OF_A_MARGIN, is_number, rounding
 from reproduce.report.records import Row
 from reproduce.runner.identity import as_for_a_seed
 
@@ -31,8 +27,8 @@ _SEARCHES = (
     _Search("bulk", "steps_to_relax", 2e-3, ("steps_to_relax",)),
 )
 _OF_THE_BEST_FRICTION = 0.1
-# The cost is flat at its least.
-_OF_A_COST = 0.01
+# A run ends where its error is nearly flat, so a grid's rounding alone moved one by 6e-6.
+_OF_A_LENGTH = 1e-4
 # No cost, batch size or error changes faster than this power of the step or the friction.
 _STEEPEST = 3
 # Between two runs of a sampler, in sds of one. Its own check allows as many.
@@ -42,84 +38,55 @@ _OF_A_NOISE = 1.0
 _PREDICTED_DEVIATIONS = 2
 
 
-def _side_by_side(old: Any, new: Any) -> Iterator[tuple[Row, Row]]:
-    """All records, at any depth."""
-    if isinstance(old, dict) and isinstance(new, dict):
-        yield old, new
-        for name in old.keys() & new.keys():
-            yield from _side_by_side(old[name], new[name])
-    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
-        for pair in zip(old, new, strict=True):
-            yield from _side_by_side(*pair)
+def _add_search(leeway: Leeway, old: Row, new: Row, search: _Search) -> None:
+    friction = relative_move(old, new, "friction")
+    move = relative_move(old, new, search.sought)
+    is_within = move <= search.precision + friction and friction <= _OF_THE_BEST_FRICTION
+    if not (is_within and (move or friction)):
+        return
+    leeway.pairs.add((old[search.sought], new[search.sought]))
+    leeway.allow(old, new, "friction", _OF_THE_BEST_FRICTION)
+    leeway.allow(old, new, "k", _STEEPEST * move, more=1)
+    # A run has whole steps, so the least move can add one.
+    one_step = 1 / new["n_steps"] if new.get("n_steps") else 0.0
+    share = min(_STEEPEST * (move + friction) + _OF_A_LENGTH, OF_A_COST) + one_step
+    for name in search.costs:
+        more = _of_an_interval(new) if name == "least_calls" else 0.0
+        is_allowed = leeway.allow(old, new, name, share, more)
+        if is_allowed and abs(old[name] - new[name]) > rounding(new[name]):
+            leeway.pass_on(relative_move(old, new, name))
 
 
-def _move(old: Row, new: Row, name: str) -> float:
-    """Relative; 0 unless there are two numbers."""
-    before, now = old.get(name, ""), new.get(name, "")
-    return float(abs(before / now - 1)) if is_number(before) and is_number(now) and now else 0.0
+def _of_an_interval(run: Row) -> float:
+    """Where the calls are an estimate, the least ones are an end of its interval."""
+    if not (is_number(run.get("least_calls")) and run["limited_by"] == "bias"):
+        return 0.0
+    return float(OF_A_MARGIN * (run["grad_calls"] - run["least_calls"]))
 
 
-@dataclass
-class Leeway:
-    pairs: set[tuple[float, float]] = field(default_factory=set)
-    """Stored and recomputed numbers that agree, wherever the report repeats them."""
-    of_derived: float = 0.0
-    """The share by which a ratio of two costs may have moved."""
-
-    def _allow(self, old: Row, new: Row, name: str, share: float, more: float = 0.0) -> bool:
-        before, now = old.get(name, ""), new.get(name, "")
-        within = is_number(before) and is_number(now)
-        within = within and abs(before - now) <= share * abs(now) + more
-        if within:
-            self.pairs.add((before, now))
-        return within
-
-    def add_search(self, old: Row, new: Row, search: _Search) -> None:
-        friction = _move(old, new, "friction")
-        move = _move(old, new, search.sought)
-        is_within = move <= search.precision + friction and friction <= _OF_THE_BEST_FRICTION
-        if not (is_within and (move or friction)):
-            return
-        self.pairs.add((old[search.sought], new[search.sought]))
-        self._allow(old, new, "friction", _OF_THE_BEST_FRICTION)
-        self._allow(old, new, "k", _STEEPEST * move, more=1)
-        # A run has whole steps, so the least move can add one.
-        one_step = 1 / new["n_steps"] if new.get("n_steps") else 0.0
-        share = min(_STEEPEST * (move + friction), _OF_A_COST) + one_step
-        for name in search.costs:
-            if self._allow(old, new, name, share) and (
-                abs(old[name] - new[name]) > rounding(new[name])
-            ):
-                moved = min(_move(old, new, name), _OF_A_COST)
-                self.of_derived = max(self.of_derived, 2 * moved)
-
-    def add_kernel_checks(self, old: Row, new: Row) -> None:
-        """A check is seeded by its run's settings, so after any change it has other draws."""
-        moves = {
-            now["epsilon"]: min(_move(before, now, "step_size"), _OF_THE_BEST_STEP)
-            for before, now in _side_by_side(old.get("points"), new["points"])
-            if as_for_a_seed(before) != as_for_a_seed(now)
-        }
-        for before, now in _side_by_side(old.get("checks"), new["checks"]):
-            if (move := moves.get(now["epsilon"])) is not None:
-                share = _STEEPEST * move + _OF_A_COST
-                self._allow(before, now, "measured", share, _DEVIATIONS * now["noise"])
-                self._allow(before, now, "predicted", share, _PREDICTED_DEVIATIONS * now["noise"])
-                self._allow(before, now, "noise", _OF_A_NOISE)
-                self._allow(before, now, "p_value", 0.0, more=1)
-                for name in ("exact", "grad_calls", "n_chains"):
-                    self._allow(before, now, name, share)
+def _add_kernel_checks(leeway: Leeway, old: Row, new: Row) -> None:
+    """A check is seeded by its run's settings, so after any change it has other draws."""
+    moves = {
+        now["epsilon"]: min(relative_move(before, now, "step_size"), _OF_THE_BEST_STEP)
+        for before, now in side_by_side(old.get("points"), new["points"])
+        if as_for_a_seed(before) != as_for_a_seed(now)
+    }
+    for before, now in side_by_side(old.get("checks"), new["checks"]):
+        if (move := moves.get(now["epsilon"])) is not None:
+            share = _STEEPEST * move + OF_A_COST
+            leeway.allow(before, now, "measured", share, _DEVIATIONS * now["noise"])
+            leeway.allow(before, now, "predicted", share, _PREDICTED_DEVIATIONS * now["noise"])
+            leeway.allow(before, now, "noise", _OF_A_NOISE)
+            leeway.allow(before, now, "p_value", 0.0, more=1)
+            for name in ("exact", "grad_calls", "n_chains"):
+                leeway.allow(before, now, name, share)
 
 
-def leeway(old: Any, new: Any) -> Leeway:
+def add_searches(leeway: Leeway, old: Any, new: Any) -> None:
     """From the stored and the recomputed measurements."""
-    found = Leeway()
-    records = list(_side_by_side(old, new))
-    for before, now in records:
+    for before, now in side_by_side(old, new):
         for search in _SEARCHES:
             if search.mark in now:
-                found.add_search(before, now, search)
-    for before, now in records:
+                _add_search(leeway, before, now, search)
         if {"points", "checks"} <= now.keys():
-            found.add_kernel_checks(before, now)
-    return found
+            _add_kernel_checks(leeway, before, now)

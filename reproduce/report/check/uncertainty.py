@@ -15,18 +15,20 @@ _MARGINS = {
     "noise": ("measured",),
     "noise (sd)": ("W2 measured",),
 }
+# This distance is a multiple of ε, and so is its rounding.
+_IN_EPSILONS = "unit_stationary_error"
 # In these series, `low` and `high` are values and not an interval.
 _MAPS = ("cells", "grades")
 
-# What another CPU's rounding can do. Without fused multiply-add, a distance on a grid was seen to
-# move by 8e-13.
+# What another CPU's rounding can do. Between AVX2 and AVX-512, the interval of a distance on a
+# grid was seen to widen by 4e-11.
 _RELATIVE = 1e-5
-_ON_A_GRID = 1e-11
+_ON_A_GRID = 1e-10
 _ABSOLUTE = 1e-16
 # Numbers too small to come from a grid do not get all of its allowance.
 _AT_MOST = 0.01
 # An uncertainty is itself an estimate, good to about this share.
-_OF_A_MARGIN = 0.1
+OF_A_MARGIN = 0.1
 # One that is as small as a grid's rounding keeps its size within this factor, unless it is down
 # in the last digits of its value, or of a variance.
 _MOST_FACTOR = 100
@@ -58,12 +60,7 @@ def margins_agree(old: float, new: float, value: float, more: float = 0.0) -> bo
     noise = _LAST_DIGITS * (1 + abs(value))
     if max(old, new) > _MOST_FACTOR * min(old, new) + noise:
         return False
-    return abs(old - new) <= _OF_A_MARGIN * abs(new) + _on_a_grid(value) + noise + more
-
-
-def widths_agree(old: float, new: float, value: float) -> bool:
-    """A law's interval is twice the gap between two grids, each of which has its own rounding."""
-    return margins_agree(old, new, value, more=3 * _on_a_grid(value))
+    return abs(old - new) <= OF_A_MARGIN * abs(new) + _on_a_grid(value) + noise + more
 
 
 def _half_width(value: Any, low: Any, high: Any) -> Any:
@@ -109,6 +106,8 @@ def stated(record: Row) -> Stated:
             found.margins[owner] = record[name]
         if present := [owner for owner in owners if owner in record]:
             found.owners[name] = record[present[0]]
+    if is_number(error := record.get(_IN_EPSILONS)):
+        found.margins[_IN_EPSILONS] = _on_a_grid(error * record["epsilon"]) / record["epsilon"]
     return found
 
 
