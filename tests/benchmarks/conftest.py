@@ -8,7 +8,7 @@ from importlib import metadata
 
 import pytest
 
-PASSES = 5
+PASSES = 3
 
 
 def is_timed(config):
