@@ -253,6 +253,13 @@ def test_a_cost_may_follow_the_rounding_of_an_exact_law(calls, agrees):
 
 ESTIMATED = {"step_size": 0.03, "least_calls": 2900.0, "grad_calls": 4200.0, "limited_by": "bias"}
 LONG = {"step_size": 1e-5, "n_steps": 2448269, "limited_by": "bias"}
+
+
+def at_step(step_size, width):
+    ends = {"low": 2e-7 - width / 2, "high": 2e-7 + width / 2}
+    return {"step_size": step_size, "w2": {"value": 2e-7, **ends, "floor": 0.0, "bound": "exact"}}
+
+
 IN_EPSILONS = {"epsilon": 1e-6, "unit_stationary_error": 4.466e-4}
 
 
@@ -264,6 +271,9 @@ IN_EPSILONS = {"epsilon": 1e-6, "unit_stationary_error": 4.466e-4}
         (ESTIMATED, {"least_calls": 2920.0}, False),
         (LONG, {"step_size": 1.0000002e-5, "n_steps": 2448281}, True),
         (LONG, {"step_size": 1.0000002e-5, "n_steps": 2449281}, False),
+        (at_step(3e-6, 3e-14), at_step(3e-6, 1e-10), True),
+        (at_step(3e-6, 3e-14), at_step(3e-6, 1e-9), False),
+        (at_step(0.01, 3e-14), at_step(0.01, 1e-10), False),
         (IN_EPSILONS, {"unit_stationary_error": 4.467e-4}, True),
         (IN_EPSILONS, {"unit_stationary_error": 4.6e-4}, False),
     ],

@@ -12,6 +12,8 @@ from reproduce.report.records import Row
 _OF_AN_ESTIMATE = ("value", "low", "high", "floor")
 # A grid's rounding, as a share of the least distances that costs are derived from.
 _OF_A_LAW = 1e-4
+# A stationary law sums the rounding of about 1/η steps.
+_ROUNDING_A_STEP = 1e-15
 # A floor or a width comes from the spread of 16 groups, and two such differ by a quarter in sd.
 _OF_A_SPREAD = 0.5
 # Where one method passes another is found among ten values of ε a decade.
@@ -46,6 +48,15 @@ def add_estimates(leeway: Leeway, old: Any, new: Any) -> None:
             leeway.pass_on(move)
         else:
             leeway.allow(before, now, "floor", OF_A_MARGIN)
+
+
+def add_tiny_steps(leeway: Leeway, old: Any, new: Any) -> None:
+    """There the width of an exact law's interval is rounding alone, and can be any size below."""
+    for before, now in side_by_side(old, new):
+        if is_number(step := now.get("step_size")) and step > 0:
+            for was, distance in side_by_side(before, now):
+                if distance.get("bound") == "exact" and not distance.get("floor"):
+                    _allow_width(leeway, was, distance, _ROUNDING_A_STEP / step)
 
 
 def add_crossings(leeway: Leeway, old: Any, new: Any) -> None:

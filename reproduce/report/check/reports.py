@@ -24,6 +24,7 @@ def _leeway(stored: Report, fresh: Report) -> Leeway:
     leeway = Leeway()
     searches.add_searches(leeway, *measurements)
     estimates.add_estimates(leeway, *measurements)
+    estimates.add_tiny_steps(leeway, *measurements)
     estimates.add_crossings(leeway, plain(stored.tables), plain(fresh.tables))
     return leeway
 

@@ -20,8 +20,8 @@ _IN_EPSILONS = "unit_stationary_error"
 # In these series, `low` and `high` are values and not an interval.
 _MAPS = ("cells", "grades")
 
-# What another CPU's rounding can do. Between AVX2 and AVX-512, the interval of a distance on a
-# grid was seen to widen by 4e-11.
+# What another CPU's rounding can do. Between AVX2 and AVX-512, an end of an interval on a grid
+# was seen to move by 5e-11.
 _RELATIVE = 1e-5
 _ON_A_GRID = 1e-10
 _ABSOLUTE = 1e-16
