@@ -51,9 +51,10 @@ def add_estimates(leeway: Leeway, old: Any, new: Any) -> None:
 
 
 def add_tiny_steps(leeway: Leeway, old: Any, new: Any) -> None:
-    """There the width of an exact law's interval is rounding alone, and can be any size below."""
+    """There the width of an exact law's interval is rounding alone, so its size is chance."""
     for before, now in side_by_side(old, new):
-        if is_number(step := now.get("step_size")) and step > 0:
+        step = now.get("step_size", 0.0)
+        if is_number(step) and step > 0:
             for was, distance in side_by_side(before, now):
                 if distance.get("bound") == "exact" and not distance.get("floor"):
                     _allow_width(leeway, was, distance, _ROUNDING_A_STEP / step)
